@@ -19,13 +19,19 @@ def load(path):
     return model
 
 
-def shipped(name):
-    model = load(ROOT / "rrlbs_plugin/models" / name)
-    assert model.validate() == (True, [])
-    return model
+@pytest.fixture(params=["rrlbs_plugin", "tests/released/0.1.0"])
+def shipped(request):
+    """Loads an example model, as it ships now or as a release saved it."""
+
+    def valid(name):
+        model = load(ROOT / request.param / "models" / name)
+        assert model.validate() == (True, [])
+        return model
+
+    return valid
 
 
-def test_count_unmix_identify(run):
+def test_count_unmix_identify(run, shipped):
     demo = run("rrlbs:demo", OUTPUT=TEMPORARY, LIBRARY=TEMPORARY)
     outputs = dict.fromkeys(("unmix:Abundance", "unmix:Report", "identify:Ranking"), TEMPORARY)
     results = run(
@@ -38,7 +44,7 @@ def test_count_unmix_identify(run):
     assert matches == ["roof", "soil", "vegetation", "asphalt", "water"]
 
 
-def test_fit_on_one_scene_map_another_and_summarise_zones(tmp_path, run):
+def test_fit_on_one_scene_map_another_and_summarise_zones(tmp_path, run, shipped):
     first, second = (run("rrlbs:demo", SEED=n, OUTPUT=TEMPORARY, TRUTH=TEMPORARY) for n in (1, 2))
     ring = [(501_500, 5_797_000), (503_000, 5_797_000), (503_000, 5_798_500), (501_500, 5_798_500)]
     zone = {

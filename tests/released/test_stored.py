@@ -1,0 +1,50 @@
+"""What a release stored still opens. Its folder holds a generated scene, and its result on it."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import rrlbs
+from support import contents, read_raster, run
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/result"))
+
+
+@pytest.fixture(params=RELEASES, ids=lambda path: path.name)
+def stored(request, tmp_path):
+    return shutil.copytree(request.param, tmp_path / "stored")
+
+
+@pytest.mark.parametrize("table", ["", "endmembers.csv", "endmembers.sli"])
+def test_identify(stored, table):
+    rankings = rrlbs.identify(stored / "result" / table, stored / "truth")
+    assert sorted(best.name for best, *_ in rankings.values() if best.good) == [
+        f"material {number}" for number in range(3)
+    ]
+
+
+def test_abundance(stored):
+    result = rrlbs.abundance(stored / "scene.tif", stored / "result")
+    np.testing.assert_allclose(
+        result.abundance, read_raster(stored / "result/abundance.tif"), atol=2e-3
+    )
+
+
+def test_evaluate(stored):
+    scores = rrlbs.evaluate(stored / "result", stored / "truth")
+    then = json.loads((stored / "scores.json").read_text())
+    assert [scores.mean_sad, scores.mean_rmse] == pytest.approx(then, rel=1e-6)
+
+
+def test_overwrite_replaces_all_of_it_and_nothing_else(stored):
+    (stored / "result/notes.txt").write_text("mine")
+    words = ("unmix", stored / "scene.tif", "-k", 2, "-o", stored / "result", "--no-report")
+    before = contents(stored)
+    assert run(*words).returncode == 1 and contents(stored) == before
+    assert run(*words, "--overwrite").returncode == 0
+    listed = json.loads((stored / "result/run.json").read_text())["outputs"]
+    assert set(map(str, contents(stored / "result"))) == {*listed, "run.json", "notes.txt"}
+    assert "dominant.tif" not in listed and len(read_raster(stored / "result/abundance.tif")) == 2
