@@ -25,12 +25,13 @@ test-newest: .venv/installed-dev
 test-qgis: .venv-qgis/installed
 	.venv-qgis/bin/python -m pytest -m 'not newest_only'
 
-# mypy names the package after its folder, and the checkout may have any name.
+# mypy and import-linter name the package after its folder, and the checkout may have any name.
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	mkdir -p .venv/source && ln -sfn ../.. .venv/source/rrlbs
 	cd .venv/source && ../bin/mypy --config-file rrlbs/pyproject.toml rrlbs
+	cd .venv/source && ../bin/lint-imports --no-cache --config rrlbs/pyproject.toml
 	$(BIN)/bandit -q -r __init__.py core processing_provider rrlbs_plugin
 
 plugin:

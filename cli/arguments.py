@@ -8,7 +8,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from ..core.options import EXPERIMENT_SPECS, JOB_OPTIONS, SPECS, Experiment, Options, flag
+from ..core.option_spec import flag
+from ..core.options import EXPERIMENT_SPECS, JOB_OPTIONS, SPECS, Experiment, Options
 from ..core.version import VERSION
 
 _METAVARS = {"int": "N", "float": "X", "path": "FILE", "text": "TEXT", "choice": "NAME"}

@@ -10,13 +10,13 @@ from argparse import Namespace
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from ..core.jobs.destinations import Destinations
 from ..core.monitor import Monitor
 from ..core.options import EXPERIMENT_SPECS, JOB_OPTIONS, Experiment, Options
+from ..core.results.destinations import Destinations
 
 if TYPE_CHECKING:
     from ..core.jobs.evaluate import Evaluation
-    from ..core.jobs.results import Outcome
+    from ..core.results.outcome import Outcome
 
 
 def _options(arguments: Namespace) -> Options:

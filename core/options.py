@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-import numbers
-import os
 import re
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from typing import Any
 
 from .errors import OptionError
 from .limits import MAX_BANDS, MAX_ENDMEMBERS
+from .option_spec import Spec, check, check_fields, option
 
 METHODS = (
     "rrlbs",
@@ -28,53 +27,37 @@ MIN_ENDMEMBERS = 2
 
 
 @dataclass(frozen=True)
-class Spec:
-    """How a front end offers an option. `kind` is int, float, bool, text, path or choice."""
-
-    kind: str
-    label: str
-    help: str
-    low: float = -math.inf
-    high: float = math.inf
-    choices: tuple[str, ...] = ()
-
-
-def _option(default: Any, kind: str, label: str, text: str, **rest: Any) -> Any:
-    return field(default=default, metadata={"spec": Spec(kind, label, text, **rest)})
-
-
-@dataclass(frozen=True)
 class Options:
     """The settings of a run. None means: set from the data, or not used."""
 
-    bad_bands: str | None = _option(
+    bad_bands: str | None = option(
         None,
         "text",
         "Bands to leave out",
         "Band numbers from 1, such as 1-3,108-112. Rarely needed: blank and flagged bands are "
         "left out anyway, and noisy ones count for little.",
     )
-    nodata: float | None = _option(
+    nodata: float | None = option(
         None,
         "float",
         "No-data value",
         "A stored value that means no data, besides any that the file declares.",
     )
-    mask: str | None = _option(
+    mask: str | None = option(
         None,
         "path",
         "Mask",
         "Use only the pixels where this raster, on any grid, is not zero, or that lie in these "
         "GeoJSON polygons.",
     )
-    band_axis: str | None = _option(
+    band_axis: str | None = option(
         None,
         "choice",
         "Band axis of an HDF5 or netCDF array",
         "Where the bands are among the array's three axes. Needed only when a run asks for it.",
         choices=("first", "middle", "last"),
     )
-    method: str = _option(
+    method: str = option(
         "rrlbs",
         "choice",
         "Method",
@@ -82,7 +65,7 @@ class Options:
         "methods that it is compared with.",
         choices=METHODS,
     )
-    seed: int = _option(
+    seed: int = option(
         0,
         "int",
         "Random seed",
@@ -90,7 +73,7 @@ class Options:
         low=0,
         high=2**31 - 1,
     )
-    sparsity: float | None = _option(
+    sparsity: float | None = option(
         None,
         "float",
         "Sparsity weight (lambda)",
@@ -99,7 +82,7 @@ class Options:
         low=0,
         high=1e6,
     )
-    sigma: float | None = _option(
+    sigma: float | None = option(
         None,
         "float",
         "Neighbour distance scale (sigma)",
@@ -108,10 +91,10 @@ class Options:
         low=1e-30,
         high=1e30,
     )
-    max_iterations: int = _option(
+    max_iterations: int = option(
         1000, "int", "Iteration limit", "Stop after this many iterations.", low=1, high=10**6
     )
-    tolerance: float = _option(
+    tolerance: float = option(
         1e-4,
         "float",
         "Tolerance",
@@ -119,7 +102,7 @@ class Options:
         low=0,
         high=1,
     )
-    guidance_interval: int = _option(
+    guidance_interval: int = option(
         10,
         "int",
         "Guidance interval",
@@ -127,10 +110,10 @@ class Options:
         low=1,
         high=1000,
     )
-    starts: int = _option(
+    starts: int = option(
         8, "int", "Starts", "Independent starts, of which rrlbs keeps the best.", low=1, high=64
     )
-    init: str | None = _option(
+    init: str | None = option(
         None,
         "choice",
         "Initialisation",
@@ -138,7 +121,7 @@ class Options:
         "other methods.",
         choices=("clusters", "vca"),
     )
-    loss_power: float = _option(
+    loss_power: float = option(
         1.0,
         "float",
         "Loss power (p)",
@@ -147,7 +130,7 @@ class Options:
         low=0.1,
         high=2,
     )
-    guidance_mode: str = _option(
+    guidance_mode: str = option(
         "learned",
         "choice",
         "Guidance",
@@ -155,19 +138,19 @@ class Options:
         "everywhere (an l1/2 penalty), or none (an l1 penalty).",
         choices=("learned", "initial", "constant", "none"),
     )
-    trust_all_bands: bool = _option(
+    trust_all_bands: bool = option(
         False,
         "bool",
         "Trust all bands",
         "For experiments: do not turn down noisy bands before the fit.",
     )
-    no_refine: bool = _option(
+    no_refine: bool = option(
         False,
         "bool",
         "Skip the refinement",
         "For experiments: leave the penalty's bias in the endmembers of rrlbs.",
     )
-    brightness: str = _option(
+    brightness: str = option(
         "variable",
         "choice",
         "Brightness",
@@ -175,7 +158,7 @@ class Options:
         "fully constrained least squares (FCLS).",
         choices=("variable", "fixed"),
     )
-    max_angle: float = _option(
+    max_angle: float = option(
         0.1,
         "float",
         "Largest angle for a match",
@@ -183,7 +166,7 @@ class Options:
         low=0,
         high=math.pi,
     )
-    matches: int = _option(
+    matches: int = option(
         5,
         "int",
         "Matches to list",
@@ -191,7 +174,7 @@ class Options:
         low=1,
         high=10_000,
     )
-    workers: int | None = _option(
+    workers: int | None = option(
         None,
         "int",
         "Workers",
@@ -199,7 +182,7 @@ class Options:
         low=1,
         high=1024,
     )
-    block_pixels: int | None = _option(
+    block_pixels: int | None = option(
         None,
         "int",
         "Pixels in a block",
@@ -207,7 +190,7 @@ class Options:
         low=1,
         high=10**7,
     )
-    scheduler: str | None = _option(
+    scheduler: str | None = option(
         None,
         "text",
         "Dask scheduler",
@@ -215,7 +198,7 @@ class Options:
     )
 
     def __post_init__(self) -> None:
-        _check_fields(self)
+        check_fields(self)
         parse_band_list(self.bad_bands)
 
 
@@ -223,31 +206,31 @@ class Options:
 class Experiment:
     """What a comparison runs."""
 
-    methods: str = _option(
+    methods: str = option(
         ",".join(METHODS), "text", "Methods", "The methods to compare, separated by commas."
     )
-    runs: int = _option(8, "int", "Runs", "Seeds to run each method with.", low=1, high=1000)
-    search: bool = _option(
+    runs: int = option(8, "int", "Runs", "Seeds to run each method with.", low=1, high=1000)
+    search: bool = option(
         False,
         "bool",
         "Search for lambda",
         "Give each compared method the lambda that scores best against the reference. The "
         "default method is never tuned.",
     )
-    search_runs: int = _option(
+    search_runs: int = option(
         2, "int", "Runs in the search", "Seeds to try each lambda with.", low=1, high=1000
     )
-    both_starts: bool = _option(
+    both_starts: bool = option(
         False, "bool", "Both starts", "Run each compared method from our cluster start as well."
     )
-    ablation: bool = _option(
+    ablation: bool = option(
         False, "bool", "Ablation", "Also run the default method without each of its parts."
     )
 
     def __post_init__(self) -> None:
         if isinstance(self.methods, (list, tuple)):
             object.__setattr__(self, "methods", ",".join(self.methods))
-        _check_fields(self)
+        check_fields(self)
         for name in self.method_names or [""]:
             check("methods", SPECS["method"], name)
 
@@ -255,15 +238,6 @@ class Experiment:
     def method_names(self) -> list[str]:
         """The methods, each once."""
         return list(dict.fromkeys(self.methods.replace(",", " ").split()))
-
-
-def _check_fields(settings: Options | Experiment) -> None:
-    for entry in fields(settings):
-        value = getattr(settings, entry.name)
-        if value is not None or entry.default is not None:
-            object.__setattr__(
-                settings, entry.name, check(entry.name, entry.metadata["spec"], value)
-            )
 
 
 SPECS: dict[str, Spec] = {entry.name: entry.metadata["spec"] for entry in fields(Options)}
@@ -292,34 +266,6 @@ def options_for(job: str, given: dict[str, Any]) -> Options:
         known = ", ".join(JOB_OPTIONS[job])
         raise OptionError(f"{job} has no option {', '.join(unknown)}. Choose from: {known}.")
     return Options(**given)
-
-
-def flag(name: str) -> str:
-    """Return an option's name on the command line."""
-    return "--" + name.replace("_", "-")
-
-
-def check(name: str, spec: Spec, value: Any) -> Any:
-    """Return the value as a plain Python one, or say what it should have been."""
-    if spec.kind == "choice":
-        valid, wanted = value in spec.choices, "one of " + ", ".join(spec.choices)
-    elif spec.kind == "bool":
-        valid, wanted = isinstance(value, bool), "True or False"
-    elif spec.kind in ("text", "path"):
-        valid, wanted = isinstance(value, (str, os.PathLike)), "text"
-        value = os.fspath(value) if valid else value
-    else:
-        whole = spec.kind == "int"
-        valid = isinstance(value, numbers.Integral if whole else numbers.Real)
-        wanted = "a whole number" if whole else "a number"
-        if math.isfinite(spec.low):
-            valid = valid and spec.low <= value <= spec.high
-            wanted += f" from {spec.low:.10g} to {spec.high:.10g}"
-        if valid:
-            value = int(value) if whole else float(value)
-    if not valid:
-        raise OptionError(f"{spec.label} ({flag(name)}) is {value!r}. Give {wanted}.")
-    return value
 
 
 ENDMEMBER_COUNT = Spec(

@@ -1,1 +1,1 @@
-"""The Processing algorithms. They import the core's jobs only when they run."""
+"""The Processing provider."""

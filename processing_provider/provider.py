@@ -6,13 +6,13 @@ from typing import Any
 
 from qgis.core import QgsProcessingProvider
 
-from .abundance import Abundance
-from .base import icon
-from .count import Count
-from .demo import Demo
-from .evaluate import Evaluate
-from .identify import Identify
-from .unmix import Unmix
+from .algorithms.abundance import Abundance
+from .algorithms.count import Count
+from .algorithms.demo import Demo
+from .algorithms.evaluate import Evaluate
+from .algorithms.identify import Identify
+from .algorithms.unmix import Unmix
+from .bridge.base import icon
 
 
 class Provider(QgsProcessingProvider):

@@ -1,1 +1,1 @@
-"""The plugin's life cycle, its dependency check and its layer styles."""
+"""The plugin's life cycle, and its example models."""

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import support
-from rrlbs.core.jobs.blas import one_blas_thread
+from rrlbs.core.runtime.blas import one_blas_thread
 
 settings.register_profile(
     "seeded",

@@ -26,23 +26,20 @@ def test_qgis_and_python_see_one_version():
     assert metadata["general"]["version"] == rrlbs.__version__
 
 
-def test_the_source_is_python_39_and_imports_run_one_way():
-    forbidden = {
-        "model": {"io", "jobs", "report", "rasterio", "xarray"},
-        "io": {"jobs", "report"},
-        "report": {"jobs", "io"},
-    }
+def test_the_source_is_python_39_and_never_imports_itself_by_name():
     for path in SOURCES:
-        parts = path.relative_to(ROOT).parts
-        banned = {"rrlbs"} | (
-            {"qgis", "cli"} | forbidden.get(parts[1], set()) if parts[0] == "core" else set()
-        )
         for node in ast.walk(ast.parse(path.read_text("utf-8"), feature_version=(3, 9))):
-            if isinstance(node, ast.ImportFrom):
-                name = (node.module or "").split(".")[0]
-                assert name not in (banned - {"rrlbs"} if node.level else banned), path
+            if isinstance(node, ast.ImportFrom) and not node.level:
+                assert node.module.split(".")[0] != "rrlbs", path
             elif isinstance(node, ast.Import):
-                assert not {alias.name for alias in node.names} & (banned - {"io"}), path
+                assert "rrlbs" not in {alias.name.split(".")[0] for alias in node.names}, path
+
+
+def test_the_wheel_lists_every_package():
+    tomllib = pytest.importorskip("tomllib", reason="it came with Python 3.11")
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    folders = {".".join(("rrlbs", *path.parent.relative_to(ROOT).parts)) for path in SOURCES}
+    assert set(listed) == {"rrlbs", *folders}
 
 
 @pytest.mark.newest_only

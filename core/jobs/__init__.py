@@ -1,1 +1,1 @@
-"""What a user asks for. Each job joins `io`, `model` and `report`, and knows no front end."""
+"""What a user asks for, one file each."""

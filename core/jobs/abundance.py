@@ -10,22 +10,24 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..io.inputs import open_scenes
-from ..io.library import Library, read_library
-from ..io.scene import Scene
+from ..libraries.formats import read_library
+from ..libraries.matching import on_bands
+from ..libraries.spectrum import Library
 from ..limits import MAX_KNOWN_ENDMEMBERS
-from ..model.abundance import Inversion, loss_weights, restrained, thinned
+from ..model.mapping.abundance import Inversion, loss_weights, restrained, thinned
 from ..model.methods import GINI
 from ..model.problem import Array, Fit, part
 from ..monitor import Monitor
 from ..options import MIN_ENDMEMBERS, Options
-from .destinations import Destinations
-from .execution import Runner
-from .matching import on_bands
-from .record import Request
-from .results import Outcome, produce
-from .solution import Solution
-from .survey import survey
+from ..passes.solution import Solution
+from ..passes.survey import survey
+from ..results.destinations import Destinations
+from ..results.outcome import Outcome
+from ..results.produce import produce
+from ..results.record import Request
+from ..runtime.execution import Runner
+from ..scenes.products import open_scenes
+from ..scenes.scene import Scene
 
 #: Libraries and scenes hold reflectance as a fraction, in percent, or times 1,000 or 10,000. No
 #: difference in brightness comes near the least of those factors, but this is between the two.

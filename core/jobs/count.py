@@ -6,14 +6,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ..io.inputs import open_scenes
-from ..io.staging import staged
-from ..io.text import write_table
-from ..model.count import Count, estimate
+from ..files.text import write_table
+from ..model.measuring.count import Count, estimate
 from ..monitor import Monitor
 from ..options import Options
-from .execution import runner
-from .survey import survey
+from ..passes.survey import survey
+from ..results.reporting import write_count_report
+from ..results.staging import staged
+from ..runtime.execution import runner
+from ..scenes.products import open_scenes
 
 
 def evidence_rows(result: Count) -> list[tuple[int, float, float]]:
@@ -51,7 +52,5 @@ def count(
                     table_part, ("endmembers", "residual", "beyond_noise"), evidence_rows(result)
                 )
             if report_part:
-                from .reporting import write_count_report  # matplotlib is slow to import
-
                 write_count_report(report_part, scenes, result, monitor)
     return result

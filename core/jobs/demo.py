@@ -11,15 +11,15 @@ from rasterio.io import MemoryFile
 from rasterio.windows import Window
 
 from ..errors import OutputError
-from ..io.grid import Grid
-from ..io.staging import staged
-from ..io.writer import STALE_SIDECARS, RasterWriter
 from ..model import synthetic
 from ..monitor import Monitor
 from ..options import Options
-from .destinations import Destinations
+from ..results.destinations import Destinations
+from ..results.staging import staged
+from ..results.tables import write_endmembers
+from ..results.writer import STALE_SIDECARS, RasterWriter
+from ..scenes.grid import Grid
 from .evaluate import Evaluation, evaluate
-from .results import write_endmembers
 from .unmix import unmix
 
 #: Stored as EnMAP stores reflectance.

@@ -3,71 +3,22 @@
 from __future__ import annotations
 
 import csv
-from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import astuple, dataclass
+from dataclasses import astuple
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import InputError
-from ..io.library import Library, read_library
-from ..io.spectrum import unique_names
-from ..io.staging import staged
-from ..io.text import read_text, write_table
+from ..files.text import read_text, write_table
+from ..libraries.formats import read_library
+from ..libraries.matching import on_bands
+from ..libraries.ranking import NO_MATCH, Match, rank, verdict
 from ..limits import MAX_SIDECAR_BYTES
 from ..model.problem import Array
 from ..monitor import Monitor
 from ..options import Options
-from .matching import on_bands
-from .solution import Solution
-
-NO_MATCH = "no good match"
-#: Over fewer bands than this, or a smaller share of the endmember's, anything looks alike.
-LEAST_BANDS = 3
-LEAST_SHARE = 0.2
-
-
-@dataclass(frozen=True)
-class Match:
-    """A library spectrum's place in an endmember's ranking."""
-
-    endmember: str
-    rank: int
-    name: str
-    angle: float
-    shared_bands: int
-    good: bool
-
-
-def rank(
-    name: str, endmember: Array, library: Library, spectra: Array, options: Options
-) -> list[Match]:
-    """Return the nearest of the library's (bands, spectra), over the bands where both are known."""
-    known = np.isfinite(endmember)
-    shared = np.isfinite(spectra) & known[:, None]
-    ours, theirs = np.where(shared, endmember[:, None], 0), np.where(shared, spectra, 0)
-    lengths = np.linalg.norm(ours, axis=0) * np.linalg.norm(theirs, axis=0)
-    angles = np.arccos(np.clip((ours * theirs).sum(axis=0) / np.maximum(lengths, 1e-300), -1, 1))
-    counts = shared.sum(axis=0)
-    enough = np.flatnonzero(counts >= max(LEAST_BANDS, LEAST_SHARE * known.sum()))
-    nearest = enough[np.argsort(angles[enough], kind="stable")][: options.matches]
-    return [
-        Match(
-            name,
-            place,
-            library.spectra[index].name,
-            float(angles[index]),
-            int(counts[index]),
-            bool(angles[index] <= options.max_angle),
-        )
-        for place, index in enumerate(nearest, 1)
-    ]
-
-
-def verdict(matches: Sequence[Match]) -> str:
-    """Return the best match's name, or say that there is none."""
-    return matches[0].name if matches and matches[0].good else NO_MATCH
+from ..results.staging import staged
 
 
 def describe(rankings: dict[str, list[Match]]) -> list[str]:
@@ -79,25 +30,6 @@ def describe(rankings: dict[str, list[Match]]) -> list[str]:
             f"  {m.rank}. {m.angle:.3f} rad over {m.shared_bands} bands  {m.name}" for m in matches
         ]
     return lines
-
-
-def name_endmembers(
-    solution: Solution, library: Library, spectra: Array, options: Options, monitor: Monitor
-) -> None:
-    """Rename those of a solution's endmembers that have a good match."""
-    endmembers = np.where((solution.band_reasons == "")[:, None], solution.endmembers, np.nan)
-    names = []
-    for name, endmember in zip(solution.names, endmembers.T):
-        matches = rank(name, endmember, library, spectra, options)
-        names.append(matches[0].name if matches and matches[0].good else name)
-        if not (matches and matches[0].good):
-            nearest = (
-                f" The nearest is {matches[0].name}, at {matches[0].angle:.2f} rad."
-                if matches
-                else ""
-            )
-            monitor.warn(f"{name} has {NO_MATCH} in {library.path.name}.{nearest}")
-    solution.names = unique_names(names)
 
 
 def _noisy_bands(table: Path, count: int) -> Array:

@@ -15,7 +15,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..model.count import Count
+from ..model.measuring.count import Count
 from ..model.problem import Array
 from ..palette import material_colour
 from .images import data_address

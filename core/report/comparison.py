@@ -51,7 +51,7 @@ def _guidance_maps(entries: Sequence[Any], truth: Truth | None) -> list[tuple[st
 def comparison_page(
     scene: str, names: Sequence[str], entries: Sequence[Any], truth: Truth | None
 ) -> bytes:
-    """Return the page for the entries of `jobs.compare`."""
+    """Return the page for the entries of `scoring.experiment`."""
     typical = [(entry, _typical(entry)) for entry in entries]
     curves = [
         (entry.label, trial.objective, trial.iterations)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from ..model.count import Count
+from ..model.measuring.count import Count
 from ..model.problem import Array, Fit
 from ..palette import GUIDANCE_RAMP, RESIDUAL_RAMP, material_colour
 from ..version import VERSION

@@ -1,7 +1,7 @@
 """The unmixing methods. Each is a module with `fit(problem, tick) -> Fit`.
 
 To add one, write its module, list it here and in `options.METHODS`. A variant of NMF needs only
-a `factorise.Term`.
+a `finding.factorise.Term`.
 """
 
 from __future__ import annotations

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import cg
 
-from ..factorise import PowerTerm, factorise, weight_or
-from ..graphs import windows
+from ..finding.factorise import PowerTerm, factorise, weight_or
+from ..finding.graphs import windows
 from ..guidance import rescale_to_own_range
 from ..problem import Array, Fit, Problem, Tick, no_tick, part
 from .l12_nmf import sparseness

@@ -14,9 +14,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..factorise import Term, factorise, weight_or
+from ..finding.factorise import Term, factorise, weight_or
+from ..finding.solver import FLOOR
 from ..problem import Array, Fit, Problem, Tick
-from ..solver import FLOOR
 
 DEFAULT_WEIGHT = 0.1
 #: β. Above 1 the term has no lower bound, and the endmembers would turn jagged.

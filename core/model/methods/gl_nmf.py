@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
 
-from ..factorise import Both, factorise
-from ..graphs import GraphTerm, heat_kernel_graph
-from ..noise import principal_axes, second_moments
+from ..finding.factorise import Both, factorise
+from ..finding.graphs import GraphTerm, heat_kernel_graph
+from ..measuring.noise import principal_axes, second_moments
 from ..problem import Fit, Problem, Tick, no_tick, part
 from .l12_nmf import root_term
 

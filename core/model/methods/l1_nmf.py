@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..factorise import PowerTerm, factorise, weight_or
+from ..finding.factorise import PowerTerm, factorise, weight_or
 from ..problem import Fit, Problem, Tick
 
 #: Against a pixel's squared error, which is of this order on real scenes.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..factorise import Term, factorise
+from ..finding.factorise import Term, factorise
 from ..problem import Fit, Problem, Tick
 
 

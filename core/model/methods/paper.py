@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..finding.prepare import Prepared, first_factors
+from ..finding.solver import has_settled
 from ..guidance import XI, first_guidance, learned_guidance
-from ..prepare import Prepared, first_factors
 from ..problem import Array, Fit, Problem, Tick
-from ..solver import has_settled
 from .rrlbs import automatic_sparsity
 
 #: ε, as a share of a band's mean energy.

@@ -6,12 +6,12 @@ import numpy as np
 
 from ...options import Options
 from .. import nnls
+from ..finding.prepare import LEAST_START, Prepared
+from ..finding.refine import refine, unit_rms
+from ..finding.solver import FLOOR, Descent, has_settled
 from ..guidance import first_guidance
 from ..metrics import spectral_angles
-from ..prepare import LEAST_START, Prepared
 from ..problem import Array, Fit, Problem, Tick, part
-from ..refine import refine, unit_rms
-from ..solver import FLOOR, Descent, has_settled
 
 #: λ = (BASE + SLOPE · μ) √(L/N). Materials that vary need a firm penalty to keep the endmembers
 #: among the pixels; exactly linear scenes need almost none.

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..finding.starts import vca
 from ..problem import Fit, Problem, Tick
-from ..starts import vca
 
 
 def fit(problem: Problem, tick: Tick) -> Fit:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from ..factorise import factorise, weight_or
-from ..graphs import GraphTerm, heat_kernel_graph, windows
+from ..finding.factorise import factorise, weight_or
+from ..finding.graphs import GraphTerm, heat_kernel_graph, windows
 from ..problem import Fit, Problem, Tick
 
 #: Against a pixel's squared error, which is of this order on real scenes.

@@ -1,0 +1,62 @@
+"""A run's results as xarray Datasets."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..files import gdal
+from ..passes.solution import Solution
+from ..results.outcome import Outcome
+from ..scenes.array import ArrayScene, spatial_coordinates
+from ..scenes.scene import Scene
+from ..version import VERSION
+
+
+def _read_maps(files: dict[str, Path]) -> list[Any]:
+    layers = []
+    for key in ("abundance", "guidance", "residual"):
+        with gdal.reading(str(files[key])) as raster:
+            layers.append(raster.read())
+    return [layers[0], *layers[1], layers[2][0]]
+
+
+def _dataset(solution: Solution, scene: Scene, maps: list[Any]) -> xr.Dataset:
+    survey = solution.survey
+    band, y, x = scene.array.dims if isinstance(scene, ArrayScene) else ("band", "y", "x")
+    coordinates: dict[Any, Any] = {
+        band: 1 + np.arange(len(survey.used)),
+        "endmember": solution.names,
+    }
+    if np.isfinite(survey.wavelengths).any():
+        coordinates["wavelength_nm"] = (band, survey.wavelengths)
+    if isinstance(scene, ArrayScene):
+        coordinates.update({name: own.variable for name, own in scene.array.coords.items()})
+    else:
+        coordinates.update(spatial_coordinates(scene.info.grid))
+    located = {"grid_mapping": "spatial_ref"} if "spatial_ref" in coordinates else {}
+    return xr.Dataset(
+        {
+            "abundance": (("endmember", y, x), maps[0], located),
+            "guidance": ((y, x), maps[1], located | {"long_name": solution.guidance_name}),
+            "initial_guidance": ((y, x), maps[2], located),
+            "residual": ((y, x), maps[3], located),
+            "endmembers": ((band, "endmember"), solution.endmembers),
+            "band_weight": (band, solution.band_weights),
+        },
+        coordinates,
+    )
+
+
+def to_datasets(outcome: Outcome, warnings: list[str]) -> list[xr.Dataset]:
+    """Return a Dataset for each input."""
+    solution = outcome.solution
+    all_maps = outcome.maps or map(_read_maps, outcome.scene_files)
+    attributes = {"rrlbs_version": VERSION, "warnings": "\n".join(warnings)}
+    return [
+        _dataset(solution, scene, maps).assign_attrs(attributes)
+        for scene, maps in zip(solution.survey.scenes, all_maps)
+    ]

@@ -1,1 +1,0 @@
-"""Rasters and spectral libraries in, result files out."""

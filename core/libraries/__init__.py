@@ -1,0 +1,1 @@
+"""Spectral libraries, and how their spectra meet a scene's bands."""

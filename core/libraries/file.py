@@ -1,0 +1,28 @@
+"""A file as the library formats see it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from ..files.text import Warn, read_text
+from ..limits import MAX_LIBRARY_BYTES
+
+
+@dataclass
+class LibraryFile:
+    """It is read once, however many formats look at it."""
+
+    path: Path
+    warn: Warn
+
+    @property
+    def suffix(self) -> str:
+        """The end of its name, in lower case."""
+        return self.path.suffix.lower()
+
+    @cached_property
+    def text(self) -> str:
+        """Its content. A file that is not text is refused."""
+        return read_text(self.path, MAX_LIBRARY_BYTES, self.warn)

@@ -1,0 +1,55 @@
+"""ENVI's binary spectral library."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...errors import InputError
+from ...files import envi
+from ...files.bands import from_header
+from ...files.text import read_bytes
+from ...limits import MAX_LIBRARY_BYTES
+from ..file import LibraryFile
+from ..spectrum import Spectrum, measured
+
+_ENVI_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
+
+
+def recognises(file: LibraryFile) -> bool:
+    """Go by the name, or with no suffix by a header beside it."""
+    if not file.suffix:
+        return envi.find_header(file.path) is not None
+    return file.suffix in (".hdr", ".sli", ".lib", ".speclib")
+
+
+def read(file: LibraryFile) -> list[Spectrum]:
+    """Return a spectrum for each line of the data file."""
+    path = envi.find_data(file.path) if file.suffix == ".hdr" else file.path
+    data, header_path = read_bytes(path, MAX_LIBRARY_BYTES), envi.find_header(path)
+    if header_path is None:
+        raise InputError(f"{path} has no header. Put {path.stem}.hdr beside it.")
+    header, source = envi.read_header(header_path), str(path)
+    count, samples, code = (
+        envi.whole_number(header, key, source) for key in ("lines", "samples", "data type")
+    )
+    if code not in _ENVI_TYPES or envi.whole_number(header, "bands", source, 1) != 1 or not samples:
+        raise InputError(f"{path} is not an ENVI spectral library. Pass the library's .sli file.")
+    order = ">" if envi.whole_number(header, "byte order", source, 0) else "<"
+    dtype = np.dtype(order + _ENVI_TYPES[code])
+    start = envi.whole_number(header, "header offset", source, 0)
+    if len(data) < start + max(count, 1) * samples * dtype.itemsize:
+        raise InputError(f"{path} is shorter than its header says. Copy or download it again.")
+    with np.errstate(invalid="ignore"):
+        stored = (
+            np.frombuffer(data, dtype, count * samples, start).reshape(-1, samples).astype(float)
+        )
+    bands = from_header(header, samples, source)
+    unknown = bands.flagged | np.isin(stored, bands.nodata)
+    values = np.where(unknown, np.nan, measured(stored) * bands.scale + bands.offset)
+    names = envi.items(header, "spectra names") or [path.stem] * count
+    if len(names) != count:
+        raise InputError(
+            f"The header of {path} has {len(names)} names for {count} spectra. A comma within "
+            "a name would do that: correct the list 'spectra names'."
+        )
+    return [Spectrum(n, row, bands.wavelengths, bands.widths) for n, row in zip(names, values)]

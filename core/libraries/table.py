@@ -1,0 +1,193 @@
+"""Spectra in a table, one to a column or one to a row."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..files.bands import nanometres_per_unit
+from ..files.cells import Row, decimal_mark, is_missing, is_number, split_rows, to_number
+from ..model.problem import Array
+from .spectrum import Spectrum, measured
+
+_UNIT = r"nanomet\w+|micromet\w+|microns?|nm|[uµμ]m"
+_UNIT_IN_LABEL = re.compile(rf"(?<![a-z])({_UNIT})(?![a-z])", re.IGNORECASE)
+_NUMBER_WITH_UNIT = re.compile(rf"([0-9][0-9.,]*)\s*({_UNIT})", re.IGNORECASE)
+_ROLES = {
+    "band": re.compile(r"(band|channel)s?([ _-]?(no\.?|nr\.?|number|index|#))?|index|#", re.I),
+    "wavelength": re.compile(rf"wave.?len.*|wellenl.*|(wl|wvl|lambda|λ)(\W.*|_.*)?|{_UNIT}", re.I),
+    "width": re.compile(r"(fwhm|band.?width)(\W.*|_.*)?", re.I),
+}
+_NAME_LABEL = re.compile(r"(spectr\w+[ _])?(names?|id)|class|material|sample|label", re.I)
+
+
+def _role(label: str) -> str | None:
+    return next((role for role, form in _ROLES.items() if form.fullmatch(label)), None)
+
+
+def _without_unit(cell: str) -> str:
+    found = _NUMBER_WITH_UNIT.fullmatch(cell)
+    return found[1] if found else cell
+
+
+def _is_numeric(row: Row) -> bool:
+    return any(is_number(_without_unit(cell)) for cell in row.cells)
+
+
+def _trim(rows: list[Row], source: str) -> list[Row]:
+    """Drop titles, notes and empty columns, and make the rows equally long."""
+
+    def filled(row: Row) -> int:
+        return sum(map(bool, row.cells))
+
+    rows = [row for row in rows if _is_numeric(row) or filled(row) > 1]
+    rows = [
+        r for r in rows if not r.cells[0].startswith("#") or len(r.cells) == len(rows[-1].cells)
+    ]
+    while rows and not _is_numeric(rows[-1]):
+        rows.pop()
+    if not rows:
+        raise InputError(
+            f"{source} holds no table of numbers. A library needs wavelengths or band numbers, "
+            "and a column or row for each spectrum."
+        )
+    widest = int(np.median([filled(row) for row in rows]))
+    while len(rows) > 1 and filled(rows[0]) < min(widest - 1, filled(rows[1]) - 1):
+        if is_number(rows[1].cells[0]) and filled(rows[0]) > 1:
+            break  # a header that is too short for the data, and not a title
+        rows.pop(0)
+    while len(rows) > 2 and not _is_numeric(rows[0]) and not _is_numeric(rows[1]):
+        first, second = rows[:2]
+        if any(map(_role, first.cells)) and not any(map(_role, second.cells[1:])):
+            units = " ".join(_UNIT_IN_LABEL.findall(" ".join(second.cells))[:1])
+            labels = [f"{c} {units}" if _role(c) == "wavelength" else c for c in first.cells]
+            rows[:2] = [Row(first.line, labels)]  # the second row gives the units
+        else:
+            rows.pop(0)
+
+    kept = sorted({place for row in rows for place, cell in enumerate(row.cells) if cell})
+    short = next((row for row in rows[1:] if len(row.cells) <= kept[-1]), None)
+    if len(rows[0].cells) <= kept[-1] or (short and short is rows[-1] and filled(short) > 2):
+        culprit = short if len(rows[0].cells) > kept[-1] else None
+        culprit = culprit or next(row for row in rows if any(row.cells[len(rows[0].cells) :]))
+        raise InputError(
+            f"In {source}, line {culprit.line} has {len(culprit.cells)} cells, but line "
+            f"{rows[0].line} has {len(rows[0].cells)}. Check that the file is whole, and that "
+            "commas do not serve both as separators and as decimal marks."
+        )
+    return [Row(r.line, [r.cells[p] if p < len(r.cells) else "" for p in kept]) for r in rows]
+
+
+def _runs_one_way(cells: list[str]) -> bool:
+    """Say whether cells could be wavelengths: nearly all rising, or nearly all falling."""
+    values = [float(c.replace(",", ".")) for c in cells if re.fullmatch(r"\d+[.,]?\d*", c)]
+    signs = np.sign(np.diff(values))
+    return len(values) == len(cells) > 1 and bool(abs(signs.mean()) > 0.9)
+
+
+def _is_by_row(rows: list[Row], source: str) -> bool:
+    """Say whether each spectrum is a row."""
+    corner, *across = map(_without_unit, rows[0].cells)
+    down = [_without_unit(row.cells[0]) for row in rows[1:]]
+    if not any(map(is_number, across)):
+        return False
+    if 2 * sum(is_number(cell) or is_missing(cell) for cell in down) <= len(down):
+        return True
+    if _role(corner) or _NAME_LABEL.fullmatch(corner):
+        return not _role(corner)
+    if is_number(corner):
+        return _runs_one_way([corner, *across]) and not _runs_one_way([corner, *down])
+    if _runs_one_way(across) != _runs_one_way(down):
+        return not _runs_one_way(down)
+    raise InputError(
+        f"In {source} both the first row and the first column are numbers, so either could be "
+        "the wavelengths. Write 'wavelength' in the first cell if they run down, or 'name' if "
+        "they run across."
+    )
+
+
+def _is_notes(column: list[tuple[int, str]]) -> bool:
+    """Say whether a column holds only words. A number or a spreadsheet error makes it data."""
+    filled = [cell for _, cell in column if not is_missing(cell)]
+    return bool(filled) and all(cell[0].isalpha() for cell in filled)
+
+
+def _columns(rows: list[Row], source: str) -> tuple[list[str], list[list[tuple[int, str]]]]:
+    """Return each column's label and its (line, cell) entries, turning the table if need be."""
+    grid = [[(row.line, cell) for cell in row.cells] for row in rows]
+    by_row = _is_by_row(rows, source)
+    columns = grid if by_row else [list(column) for column in zip(*grid)]
+    if is_number(_without_unit(rows[0].cells[0])):
+        return [""] * len(columns), columns
+    labels = [column[0][1] for column in columns]
+    if not by_row:
+        kept = [p for p, column in enumerate(columns) if not p or not _is_notes(column[1:])]
+        return [labels[p] for p in kept], [columns[p][1:] for p in kept]
+    # Columns of text beside the names, such as classes, are not samples.
+    samples = [p for p, (_, cell) in enumerate(columns[0]) if is_number(_without_unit(cell))]
+    return labels, [[column[p] for p in range(samples[0], samples[-1] + 1)] for column in columns]
+
+
+def parse_table(text: str, source: str, default_name: str) -> list[Spectrum]:
+    """Return the spectra in a table's text. Those with no label take `default_name`."""
+    rows = _trim(split_rows(text, source), source)
+    labels, columns = _columns(rows, source)
+    units = _UNIT_IN_LABEL.findall(" ".join(cell for _, cell in columns[0][:1]))
+    columns[0] = [(line, _without_unit(cell)) for line, cell in columns[0]]
+    mark = decimal_mark([Row(line, [cell]) for column in columns for line, cell in column], source)
+    numbers = [np.array([to_number(c, mark, line, source) for line, c in col]) for col in columns]
+
+    roles = [_role(label) for label in labels]
+    if roles[0] is None:
+        counts_up = np.array_equal(np.diff(numbers[0]), np.ones(len(numbers[0]) - 1))
+        if "wavelength" in roles:
+            roles[0] = "index" if counts_up else None
+        else:
+            roles[0] = "band" if counts_up and numbers[0][0] == 1 else "wavelength"
+
+    def column(role: str) -> Array:
+        return numbers[roles.index(role)] if role in roles else np.full(len(numbers[0]), np.nan)
+
+    wavelengths, bands = column("wavelength"), column("band")
+    if "wavelength" not in roles and not np.array_equal(bands, bands.round()):
+        wavelengths, bands = bands, wavelengths  # "band" over a column of wavelengths
+    if "wavelength" in roles:
+        units += _UNIT_IN_LABEL.findall(labels[roles.index("wavelength")].replace("_", " "))
+    unit = nanometres_per_unit(units[0] if units else "", wavelengths)
+    _check_axis(wavelengths, bands, [line for line, _ in columns[0]], source)
+    return [
+        Spectrum(
+            label or default_name,
+            measured(values),
+            wavelengths * unit,
+            column("width") * unit,
+            bands if np.isfinite(bands).all() else None,
+        )
+        for label, values, role in zip(labels, numbers, roles)
+        if role is None
+    ]
+
+
+def _check_axis(wavelengths: Array, bands: Array, lines: list[int], source: str) -> None:
+    if np.isfinite(bands).all() and len(bands):
+        return
+    wrong = np.flatnonzero(~(np.isfinite(wavelengths) & (wavelengths > 0)))
+    if wrong.size or not lines:
+        where = f", line {lines[wrong[0]]}," if lines else ""
+        raise InputError(
+            f"In {source}{where} a wavelength is missing or not positive. The first column or "
+            "row must hold a wavelength or a band number for every value."
+        )
+
+
+def numeric_part(text: str, path: Path) -> list[Spectrum]:
+    """Read the columns of numbers under a text header, keeping line numbers for messages."""
+    lines = text.split("\n")
+    numeric = re.compile(r"\s*[0-9.][0-9.,eE+-]*([\s;,]+[-+]?[0-9.nN][\w.,+-]*)+\s*")
+    first = next(
+        (n for n, line in enumerate(lines) if numeric.fullmatch(line[:200].rstrip("-+"))), 0
+    )
+    return parse_table("\n" * first + "\n".join(lines[first:]), str(path), path.stem)

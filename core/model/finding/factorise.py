@@ -1,0 +1,107 @@
+"""The update loop that the compared NMF methods share. Each adds its own `Term`.
+
+It minimises ½‖X - MA‖² + ½δ²‖1 - Σ_k A‖² + term. The second part is the usual constant row
+appended to X and M, which draws each pixel's abundances towards a sum of 1.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..guidance import penalty, penalty_slope
+from ..problem import Array, Fit, Problem, Tick
+from .prepare import first_factors
+from .solver import FLOOR, has_settled, update_endmembers
+
+#: δ² as a share of a pixel's mean energy. Firmer values, up to 3, deny real scenes their shade, and
+#: made every method worse on Jasper Ridge.
+SUM_WEIGHT = 0.003
+#: Convergence is judged over this many iterations, since the first few can be slow.
+WINDOW = 10
+#: With so few endmembers, BLAS multiplies pieces of this size much faster than the whole scene.
+TILE = 1024
+
+
+class Term:
+    """A penalty. This base is none at all."""
+
+    def value(self, endmembers: Array, abundance: Array) -> float:
+        """Return what it adds to the objective."""
+        return 0.0
+
+    def forces(self, abundance: Array) -> tuple[Array | float, Array | float]:
+        """Return the negative and the positive part of its gradient in A."""
+        return 0.0, 0.0
+
+    def step_endmembers(self, endmembers: Array, cross: Array, gram: Array) -> None:
+        """Improve M in place, given XAᵀ and AAᵀ."""
+        update_endmembers(endmembers, cross, gram, 1)
+
+
+@dataclass
+class PowerTerm(Term):
+    """λ Σ_kn (A_kn + ξ)^(1 - h_n): ℓ1 where h is 0, and ℓ1/2 where it is 0.5."""
+
+    weight: float
+    guidance: Array
+
+    def value(self, endmembers: Array, abundance: Array) -> float:
+        return self.weight * float(penalty(abundance, self.guidance))
+
+    def forces(self, abundance: Array) -> tuple[Array | float, Array | float]:
+        return 0.0, self.weight * penalty_slope(abundance, self.guidance)
+
+
+@dataclass
+class Both(Term):
+    """The sum of two terms on the abundances."""
+
+    first: Term
+    second: Term
+
+    def value(self, endmembers: Array, abundance: Array) -> float:
+        return self.first.value(endmembers, abundance) + self.second.value(endmembers, abundance)
+
+    def forces(self, abundance: Array) -> tuple[Array | float, Array | float]:
+        (up, down), (more_up, more_down) = (t.forces(abundance) for t in (self.first, self.second))
+        return up + more_up, down + more_down
+
+
+def weight_or(problem: Problem, default: float) -> float:
+    """Return the user's λ, or the method's own."""
+    return default if problem.options.sparsity is None else problem.options.sparsity
+
+
+def factorise(problem: Problem, term: Term, weight: float | None, tick: Tick) -> Fit:
+    """Run multiplicative updates on every pixel. `weight` is the term's λ, for the record."""
+    options = problem.options
+    size = problem.pixels.shape[1]
+    spans = [slice(start, start + TILE) for start in range(0, size, TILE)]
+    tiles = [np.maximum(problem.pixels[:, span], 0, order="C") for span in spans]
+    endmembers, abundance = (factor.astype(np.float32) for factor in first_factors(problem))
+    energy = sum(float((tile**2).sum(dtype=float)) for tile in tiles)
+    pull = SUM_WEIGHT * energy / size
+
+    history: list[float] = []
+    converged = False
+    while len(history) < options.max_iterations and not converged:
+        tick(len(history) / options.max_iterations)
+        up, down = term.forces(abundance)
+        rows = np.ascontiguousarray(endmembers.T)
+        target = np.hstack([rows @ tile for tile in tiles]) + pull + up
+        abundance *= target / ((endmembers.T @ endmembers + pull) @ abundance + down)
+        np.maximum(abundance, FLOOR, out=abundance)
+        cross = np.sum([tile @ abundance[:, span].T for tile, span in zip(tiles, spans)], axis=0)
+        gram = abundance @ abundance.T
+        term.step_endmembers(endmembers, cross, gram)
+
+        spectra = endmembers.astype(float)
+        misfit = energy + ((spectra @ gram - 2.0 * cross) * spectra).sum()
+        off_sum = ((abundance.sum(axis=0) - 1) ** 2).sum(dtype=float)
+        history.append(float(misfit + pull * off_sum) / 2 + term.value(endmembers, abundance))
+        if len(history) % WINDOW == 0:
+            converged = has_settled(history[WINDOW - 1 :: WINDOW], options.tolerance, WINDOW)
+    resolved = {"sparsity": weight, "init": options.init or "vca", "iterations": len(history)}
+    return Fit(endmembers.astype(float), history, converged, abundance, resolved=resolved)

@@ -1,0 +1,125 @@
+"""Remove the bias that the sparsity penalty leaves in the endmembers.
+
+There are two ways. Where materials vary, an endmember is best taken as the mean of its pure
+pixels. Where they do not, or no pixel is pure, the facets of the data place it better.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .. import nnls
+from ..measuring.noise import MIN_REGRESSORS, principal_axes
+from ..metrics import spectral_angles
+from ..problem import Array, Tick, part
+from .facets import fit_facets
+
+#: A pixel is pure from a share of PURE_SHARE - PURE_SLACK · μ: a material that varies leaves a
+#: false share to the others.
+PURE_SHARE = 0.98
+PURE_SLACK = 5.0
+#: Below this a "pure" pixel would be mostly something else.
+LEAST_PURE_SHARE = 0.7
+#: The mean needs a few pixels to be less noisy than one, but no more than a rare material has.
+MIN_PURE_PIXELS = 8
+ROUNDS = 3
+#: Below this misfit a scene is exactly linear but for noise.
+LINEAR_MISFIT = 0.001
+#: So it is if no further component has this many times the variance that noise could give it.
+NOISE_MARGIN = 3.0
+#: Pixels lie outside the cone of the pure means by about the scatter of the materials. At this
+#: many times that, in variance, the means are themselves mixtures.
+OUTSIDE_LIMIT = 6.0
+#: Real scenes with that much outside still have pure means if this share of pixels is pure.
+MIN_PURE_SHARE = 0.1
+#: The last material's component must be this much stronger than the next. Otherwise it is itself
+#: variability, which has no facets, as when many endmembers are asked of a real scene.
+LEAST_GAP = 3.0
+#: In radians. An endmember that would move further from its purest pixels has gone astray.
+FURTHEST_MOVE = 0.35
+#: The facets' system has K⁴ entries.
+MAX_FACET_COUNT = 24
+#: The facets are fitted to this many pixels, with about this many at least of each material.
+FACET_PIXELS = 5000
+RARE_PIXELS = 60
+
+
+def unit_rms(endmembers: Array) -> Array:
+    """Scale each column to an RMS of 1."""
+    return endmembers / np.maximum(np.sqrt((endmembers**2).mean(axis=-2, keepdims=True)), 1e-30)
+
+
+def purest(abundance: Array, least_share: float) -> Array:
+    """Return a (K, N) mask of the pixels with at least this share, or else of the few purest."""
+    shares = abundance / np.maximum(abundance.sum(axis=0), 1e-30)
+    few = min(MIN_PURE_PIXELS, max(shares.shape[1] // (10 * len(shares)), 1))
+    limits = np.minimum(least_share, np.partition(shares, -few, axis=1)[:, -few])
+    return (shares >= limits[:, None]) & (shares > 0)
+
+
+def pure_means(
+    pixels: Array, endmembers: Array, misfit: float, tick: Tick
+) -> tuple[Array, Array, float]:
+    """Replace each endmember by the mean of its pure pixels, a few times over.
+
+    Also returns the last abundances, and the share of the pixels that are pure.
+    """
+    least_share = max(PURE_SHARE - PURE_SLACK * misfit, LEAST_PURE_SHARE)
+    for step in range(ROUNDS):
+        abundance = nnls.fit(unit_rms(endmembers), pixels, part(tick, step, step + 1, ROUNDS))
+        pure = purest(abundance, least_share)
+        sums = np.maximum(pixels @ pure.T.astype(pixels.dtype), 0)
+        endmembers = np.where(sums.any(axis=0), sums, endmembers)
+    return unit_rms(endmembers), abundance, float(pure.any(axis=0).mean())
+
+
+def _of_every_material(abundance: Array) -> Array:
+    """Return an even spread of pixels, and more where that would miss a rare material's."""
+    count, size = abundance.shape
+    chosen, main = [np.arange(0, size, -(-size // FACET_PIXELS))], abundance.argmax(axis=0)
+    for material in range(count):
+        own = np.flatnonzero(main == material)
+        if len(own) * FACET_PIXELS < RARE_PIXELS * size:
+            chosen.append(own[:: len(own) // RARE_PIXELS + 1])
+    return np.unique(np.concatenate(chosen))
+
+
+def _only_noise(values: Array, pixel_count: int) -> bool:
+    """Say whether these eigenvalues, of whitened data, are as flat as those of noise."""
+    edge = np.median(values) * (1 + np.sqrt(len(values) / pixel_count)) ** 2
+    return len(values) >= MIN_REGRESSORS and bool(values[0] <= NOISE_MARGIN * edge)
+
+
+def refine(
+    pixels: Array, balance: Array, endmembers: Array, misfit: float, tick: Tick
+) -> tuple[Array, str]:
+    """Return unbiased endmembers, and the name of the way that gave them.
+
+    `pixels` have been multiplied by `balance`, the `subspace.balancing_weights`.
+    """
+    bands, count = endmembers.shape
+    means, abundance, pure_share = pure_means(pixels, endmembers, misfit, part(tick, 0, 0.5))
+    if count > MAX_FACET_COUNT or count >= min(bands, pixels.shape[1] // 10):
+        return means, "pure pixels"
+
+    # Sensor noise is the same in every pixel, so the facets are fitted without the balancing.
+    some = _of_every_material(abundance)
+    plain = (pixels[:, some] / balance[some]).astype(float)
+    basis = np.linalg.qr(means)[0]
+    spread = np.sqrt(((plain - basis @ (basis.T @ plain)) ** 2).mean(axis=1))
+    whitening = 1 / np.maximum(spread, 0.3 * np.median(spread) + 1e-12)[:, None]
+    plain *= whitening
+    values, axes = principal_axes(plain @ plain.T / plain.shape[1])
+    axes, scatter = axes[:, :count], float(values[count])
+    points, vertices = axes.T @ plain, axes.T @ (means * whitening)
+
+    outside = ((points - vertices @ nnls.fit(vertices, points)) ** 2).sum(axis=0).mean()
+    linear = misfit <= LINEAR_MISFIT or _only_noise(values[count:], plain.shape[1])
+    mixed = pure_share < MIN_PURE_SHARE and outside > OUTSIDE_LIMIT * scatter
+    distinct = bands - count >= MIN_REGRESSORS and values[count - 1] > LEAST_GAP * scatter
+    if not (linear or (mixed and distinct)):
+        return means, "pure pixels"
+    fitted = fit_facets(points, vertices, scatter, part(tick, 0.5, 1))
+    if np.diag(spectral_angles(vertices, fitted)).max() > FURTHEST_MOVE:
+        return means, "pure pixels"
+    return unit_rms(np.maximum(axes @ fitted / whitening, 0)), "facets"

@@ -1,0 +1,140 @@
+"""Area fractions for known endmembers, and the brightness that makes them areas."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .. import nnls
+from ..finding.refine import purest
+from ..finding.solver import robust_weights
+from ..measuring.noise import second_moments
+from ..problem import Array, Tick, no_tick
+
+#: Band weights and brightness are means and medians, which a few thousand pixels settle.
+CALIBRATION_PIXELS = 4000
+#: A pixel this pure shows its material's brightness.
+BRIGHTNESS_SHARE = 0.95
+#: Without pure pixels each endmember's brightness depends on the others', so it is iterated.
+BRIGHTNESS_ROUNDS = 8
+#: No scene is taken to be lit more evenly than the first, or less evenly than the second.
+BRIGHTNESS_SPREAD = (0.02, 0.2)
+#: The spread of the unconstrained sums includes their own error, so it overstates the true one.
+BRIGHTNESS_FIRMNESS = 2.0
+#: An endmember is dark below this share of the brightest.
+DARK = 0.3
+#: Firmer is nearer to measured areas, and softer is nearer to references made by plain NNLS.
+ROOM_FIRMNESS = 0.25
+#: As `solver.RESIDUAL_FLOOR`, but higher: with fixed endmembers nothing else restrains the weights.
+WEIGHT_FLOOR = 0.5
+#: The floor rises to this, times the share of the residual that moves together across the bands.
+#: That share is the materials' own variability, and says nothing against any one band.
+SHARED_FLOOR = 10.0
+
+
+@dataclass(frozen=True)
+class Inversion:
+    """The weighted least-squares fit of a pixel by fixed endmembers.
+
+    It minimises Σ_l u_l (x_l - m^l a)² + w (Σa - 1)² over a ≥ 0. The sum Σa is the pixel's
+    brightness, and w is the `brightness_weight`: infinite for FCLS.
+
+    A dark material adds almost nothing to a spectrum, so a slight misfit can claim any amount of
+    it, and put water all over dry land. Where the dark materials overfill the room that the
+    others leave, the pixel is solved again with `room_weight` · (their sum - room)² added.
+    """
+
+    endmembers: Array
+    band_weights: Array
+    brightness_weight: float = 0.0
+    room_weight: float = 0.0
+
+    @property
+    def projector(self) -> Array:
+        """Return MᵀU, which takes pixels to what `solve` needs."""
+        return self.endmembers.T * self.band_weights
+
+    def solve(self, projections: Array, tick: Tick = no_tick) -> Array:
+        """Return (K, N) amounts: each pixel's fractions times its brightness."""
+        gram, weight = self.projector @ self.endmembers, self.brightness_weight
+        if np.isinf(weight):
+            return nnls.solve_summing_to_one(gram, projections, tick)
+        dark = np.diag(gram) < DARK**2 * np.diag(gram).max()
+        gram, projections = gram + weight, projections.astype(float) + weight
+        amounts = nnls.solve(gram, projections, tick)
+        if self.room_weight and dark.any():
+            room = np.maximum(1 - amounts[~dark].sum(axis=0), 0)
+            overfull = np.flatnonzero(amounts[dark].sum(axis=0) > room)
+            pull = self.room_weight * dark
+            targets = projections[:, overfull] + np.outer(pull, room[overfull])
+            amounts[:, overfull] = nnls.solve(gram + np.outer(pull, dark), targets, tick)
+        return amounts
+
+    def amounts(self, pixels: Array, tick: Tick = no_tick) -> Array:
+        """Solve for (bands, N) pixels."""
+        return self.solve(self.projector.astype(pixels.dtype) @ pixels, tick)
+
+
+def fractions(amounts: Array) -> Array:
+    """Normalise each column to a sum of 1. A pixel that nothing explains is shared evenly."""
+    total = amounts.sum(axis=0)
+    return np.where(total > 0, amounts / np.where(total > 0, total, 1), 1 / len(amounts))
+
+
+def thinned(pixels: Array, limit: int = CALIBRATION_PIXELS) -> Array:
+    """Return at most `limit` columns, evenly spread."""
+    return pixels[:, :: -(-pixels.shape[1] // limit)]
+
+
+def unexplained(pixels: Array, endmembers: Array, amounts: Array) -> Array:
+    """Return the (bands, N) residual, in the pixels' precision."""
+    return pixels - endmembers.astype(pixels.dtype) @ amounts.astype(pixels.dtype)
+
+
+def loss_weights(
+    pixels: Array, endmembers: Array, trust: Array, power: float, tick: Tick = no_tick
+) -> Array:
+    """Return the band weights of the ℓ2,p loss for fixed endmembers, the greatest being 1."""
+    pixels, weights = thinned(pixels), trust**2
+    for _ in range(2):
+        amounts = Inversion(endmembers, weights).amounts(pixels, tick)
+        moments = second_moments(unexplained(pixels, endmembers, amounts))
+        errors = trust * np.sqrt(np.diag(moments)) + 1e-6 * np.abs(pixels).mean()
+        correlations = moments * np.outer(trust / errors, trust / errors)
+        shared = np.linalg.eigvalsh(correlations)[-1] / len(errors)
+        floor = max(WEIGHT_FLOOR, SHARED_FLOOR * shared)
+        weights = trust**2 * robust_weights(errors, power, floor)
+        weights /= weights.max()
+    return weights
+
+
+def endmember_brightness(amounts: Array) -> Array:
+    """Return the factor for each endmember that gives its purest pixels a median sum of 1."""
+    members = [amounts[:, chosen] for chosen in purest(amounts, BRIGHTNESS_SHARE)]
+    brightness = np.array([np.median(m.sum(axis=0)) if m.size else 1.0 for m in members])
+    for _ in range(BRIGHTNESS_ROUNDS):
+        # A trace of a dark material, which may be mere misfit, must not pass for a large area.
+        areas = 1 / np.maximum(brightness, DARK * brightness[:, None])
+        sums = [np.median(area @ m) if m.size else 1.0 for area, m in zip(areas, members)]
+        brightness *= np.clip(sums, 0.5, 2)
+    return brightness
+
+
+def restrained(pixels: Array, free: Inversion, tick: Tick = no_tick) -> Inversion:
+    """Return the inversion with its two weights on the sum set from the scene.
+
+    Each is the variance of an error over that of the brightness. Both vanish without noise, and
+    the first is negligible under shade.
+    """
+    pixels = thinned(pixels)
+    amounts = free.amounts(pixels, tick)
+    roots = np.sqrt(free.band_weights)
+    moments = second_moments(unexplained(pixels, free.endmembers, amounts)) * np.outer(roots, roots)
+    spread = np.clip(np.sqrt(np.mean((amounts.sum(axis=0) - 1) ** 2)), *BRIGHTNESS_SPREAD)
+    noise, variability = np.median(np.diag(moments)), np.linalg.eigvalsh(moments)[-1]
+    return replace(
+        free,
+        brightness_weight=float(BRIGHTNESS_FIRMNESS * noise / spread**2),
+        room_weight=float(ROOM_FIRMNESS * variability / spread**2),
+    )

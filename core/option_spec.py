@@ -1,0 +1,66 @@
+"""How an option is described to the front ends, and how its value is checked."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import os
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from .errors import OptionError
+
+
+@dataclass(frozen=True)
+class Spec:
+    """How a front end offers an option. `kind` is int, float, bool, text, path or choice."""
+
+    kind: str
+    label: str
+    help: str
+    low: float = -math.inf
+    high: float = math.inf
+    choices: tuple[str, ...] = ()
+
+
+def option(default: Any, kind: str, label: str, text: str, **rest: Any) -> Any:
+    """Return a dataclass field that carries its `Spec`."""
+    return field(default=default, metadata={"spec": Spec(kind, label, text, **rest)})
+
+
+def check_fields(settings: Any) -> None:
+    """Check and normalise every option of a frozen dataclass."""
+    for entry in fields(settings):
+        value = getattr(settings, entry.name)
+        if value is not None or entry.default is not None:
+            object.__setattr__(
+                settings, entry.name, check(entry.name, entry.metadata["spec"], value)
+            )
+
+
+def flag(name: str) -> str:
+    """Return an option's name on the command line."""
+    return "--" + name.replace("_", "-")
+
+
+def check(name: str, spec: Spec, value: Any) -> Any:
+    """Return the value as a plain Python one, or say what it should have been."""
+    if spec.kind == "choice":
+        valid, wanted = value in spec.choices, "one of " + ", ".join(spec.choices)
+    elif spec.kind == "bool":
+        valid, wanted = isinstance(value, bool), "True or False"
+    elif spec.kind in ("text", "path"):
+        valid, wanted = isinstance(value, (str, os.PathLike)), "text"
+        value = os.fspath(value) if valid else value
+    else:
+        whole = spec.kind == "int"
+        valid = isinstance(value, numbers.Integral if whole else numbers.Real)
+        wanted = "a whole number" if whole else "a number"
+        if math.isfinite(spec.low):
+            valid = valid and spec.low <= value <= spec.high
+            wanted += f" from {spec.low:.10g} to {spec.high:.10g}"
+        if valid:
+            value = int(value) if whole else float(value)
+    if not valid:
+        raise OptionError(f"{spec.label} ({flag(name)}) is {value!r}. Give {wanted}.")
+    return value

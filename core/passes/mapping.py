@@ -1,0 +1,158 @@
+"""The second pass: fractions, residual and guidance for every pixel, block by block.
+
+The initial guidance needs each pixel's neighbours. Reading a margin around each block would
+decompress a tiled file up to nine times, so blocks return their edges, and `stitch` joins them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+import xarray as xr
+from rasterio.windows import Window
+
+from ..model.guidance import gini, mean_similarity, squared_distance
+from ..model.mapping.abundance import Inversion, fractions
+from ..model.problem import Array
+from ..scenes.pixels import Decoder
+
+#: Values to work on at once, so that the several passes over them stay in the processor's cache.
+CHUNK_VALUES = 700_000
+#: Where the further maps lie in a stack whose first K layers are the fractions.
+FRACTIONS, LEARNED, INITIAL, RESIDUAL = slice(0, -3), -3, -2, -1
+
+
+@dataclass(frozen=True)
+class Mapper:
+    """All that a worker needs to map a block. It is small, so it travels well."""
+
+    decoder: Decoder
+    inversion: Inversion
+    sigma: float
+    #: Takes the norm of a pixel's error to its RMS in physical units.
+    to_rms: float
+
+
+@dataclass
+class Block:
+    """A mapped window. NaN marks invalid pixels, and distances to them."""
+
+    window: Window
+    #: (K + 3, rows, columns). Neither guidance is rescaled yet, and INITIAL is still to be filled.
+    maps: Array
+    #: (rows, columns): squared distances to the next pixel to the right, and below.
+    right: Array
+    down: Array
+    #: (bands, length) spectra along the top, bottom, left and right.
+    edges: tuple[Array, Array, Array, Array]
+
+
+def map_block(
+    block: xr.DataArray, window: Window, mapper: Mapper, solved: Array | None = None
+) -> Block:
+    """Map one block. `solved` is the amounts and the guidance, if a method has them already."""
+    return map_values(block.values, block["inside"].values, window, mapper, solved)
+
+
+def map_values(
+    stored: Array, inside: Array, window: Window, mapper: Mapper, solved: Array | None = None
+) -> Block:
+    """Do `map_block` on plain arrays."""
+    height, width = inside.shape
+    endmembers = mapper.inversion.endmembers
+    bands, count = endmembers.shape
+    # A pixel's error is what lies outside the endmembers' span, plus the error within it. The
+    # first needs no abundances, so the spectra can be dropped before those are solved for.
+    basis, in_basis = np.linalg.qr(endmembers)
+    basis = basis.astype(np.float32)
+    projector = np.hstack([mapper.inversion.projector.T, basis]).astype(np.float32, order="C")
+
+    projections = np.empty((2 * count, height * width), np.float32)
+    outside, right, down = np.full((3, height * width), np.nan, np.float32)
+    valid = np.empty(height * width, bool)
+    sides = np.empty((2, bands, height), np.float32)
+    step = max(CHUNK_VALUES // (bands * width), 1)
+    first_row = last_row = np.empty(0)
+    for top in range(0, height, step):
+        rows, start = slice(top, top + step), top * width
+        values, valid[start : start + step * width] = mapper.decoder(stored[:, rows], inside[rows])
+        end = start + values.shape[1]
+        right[start : end - 1] = squared_distance(values[:, 1:], values[:, :-1])
+        down[start : end - width] = squared_distance(values[:, width:], values[:, :-width])
+        if top:
+            down[start - width : start] = squared_distance(values[:, :width], last_row)
+        else:
+            first_row = values[:, :width]
+        last_row = values[:, -width:]
+        sides[:, :, rows] = values[:, ::width], values[:, width - 1 :: width]
+        projections[:, start:end] = (values.T @ projector).T
+        within = np.matmul(basis, projections[count:, start:end], out=np.empty_like(values))
+        within -= values
+        outside[start:end] = np.einsum("ln,ln->n", within, within)
+
+    chosen = slice(None) if valid.all() else valid
+    if solved is None:
+        amounts = mapper.inversion.solve(projections[:count, chosen])
+    else:
+        amounts = solved[:count].reshape(count, -1)[:, chosen]
+    shares = fractions(amounts).astype(np.float32)
+    maps = np.full((count + 3, height * width), np.nan, np.float32)
+    maps[FRACTIONS, chosen] = shares
+    maps[LEARNED, chosen] = gini(shares)
+    if solved is not None and len(solved) > count:
+        maps[LEARNED, chosen] = solved[count].ravel()[chosen]
+    error = outside[chosen] + squared_distance(projections[count:, chosen], in_basis @ amounts)
+    maps[RESIDUAL, chosen] = np.sqrt(error) * mapper.to_rms
+
+    blank = np.where(valid, 0, np.nan).astype(np.float32).reshape(height, width)
+    right, down = right.reshape(height, width) + blank, down.reshape(height, width) + blank
+    right[:, :-1] += blank[:, 1:]
+    right[:, -1] = np.nan
+    down[:-1] += blank[1:]
+    edges = (
+        first_row + blank[0],
+        last_row + blank[-1],
+        sides[0] + blank[:, 0],
+        sides[1] + blank[:, -1],
+    )
+    return Block(window, maps.reshape(-1, height, width), right, down, edges)
+
+
+def _join(blocks: list[Block]) -> Block:
+    """Join blocks that lie side by side."""
+    if len(blocks) == 1:
+        return blocks[0]
+    for left, right in zip(blocks, blocks[1:]):
+        left.right[:, -1] = squared_distance(left.edges[3], right.edges[2])
+    parts = ((block.maps, block.right, block.down, *block.edges[:2]) for block in blocks)
+    maps, across, down, top, bottom = (np.concatenate(part, axis=-1) for part in zip(*parts))
+    window = Window(0, blocks[0].window.row_off, maps.shape[2], maps.shape[1])
+    return Block(window, maps, across, down, (top, bottom, blocks[0].edges[2], blocks[-1].edges[3]))
+
+
+def _finish(strip: Block, above: Array | float, sigma: float) -> tuple[Window, Array]:
+    distances = np.full((4, *strip.right.shape), np.nan, np.float32)
+    distances[0, 0], distances[0, 1:], distances[1] = above, strip.down[:-1], strip.down
+    distances[2, :, 1:], distances[3] = strip.right[:, :-1], strip.right
+    strip.maps[INITIAL] = np.where(
+        np.isnan(strip.maps[0]), np.nan, mean_similarity(distances, sigma)
+    )
+    return strip.window, strip.maps
+
+
+def stitch(blocks: Iterable[Block], sigma: float) -> Iterator[tuple[Window, Array]]:
+    """Yield finished maps in strips of whole rows, from blocks in reading order."""
+    waiting: Block | None = None
+    above: Array | float = np.nan
+    for _, row in groupby(blocks, lambda block: block.window.row_off):
+        strip = _join(list(row))
+        if waiting is not None:
+            waiting.down[-1] = squared_distance(waiting.edges[1], strip.edges[0])
+            yield _finish(waiting, above, sigma)
+            above = waiting.down[-1]
+        waiting = strip
+    if waiting is not None:
+        yield _finish(waiting, above, sigma)

@@ -1,0 +1,100 @@
+"""A scene's maps, as a stream of strips or as one array."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from rasterio.windows import Window
+
+from ..model.guidance import rescale
+from ..model.problem import Array, Tick
+from ..runtime.execution import Runner
+from ..scenes.array import ArrayScene
+from ..scenes.grid import STRIP_PIXELS
+from .mapping import INITIAL, LEARNED, Mapper, map_block, map_values, stitch
+from .sampling import split_positions
+from .solution import Solution
+
+
+def _solved(solution: Solution, number: int) -> Array | None:
+    """Lay what a whole-scene method solved for back on a scene's grid."""
+    fit, grid = solution.fit, solution.survey.scenes[number].info.grid
+    if fit.abundance is None:
+        return None
+    layers = fit.abundance if fit.guidance is None else np.vstack([fit.abundance, fit.guidance])
+    scenes, rows, columns = split_positions(solution.survey.positions)
+    solved, mine = np.zeros((len(layers), grid.height, grid.width), np.float32), scenes == number
+    solved[:, rows[mine], columns[mine]] = layers[:, mine]
+    return solved
+
+
+def stream(
+    solution: Solution, number: int, runner: Runner, tick: Tick
+) -> Iterator[tuple[Window, Array]]:
+    """Yield a scene's maps in strips large enough to write cheaply. The guidance is raw."""
+    scene = solution.survey.scenes[number]
+    grid, mapper, solved = scene.info.grid, solution.mapper(scene), _solved(solution, number)
+    tasks = (
+        (window, (mapper, None if solved is None else solved[(slice(None), *window.toslices())]))
+        for window in runner.windows(scene)
+    )
+    top, held = 0, []
+    for window, maps in stitch(runner.map(map_block, scene, tasks), mapper.sigma):
+        bottom = window.row_off + window.height
+        tick(bottom / grid.height)
+        held.append(maps)
+        if (bottom - top) * grid.width >= STRIP_PIXELS or bottom == grid.height:
+            yield Window(0, top, grid.width, bottom - top), np.concatenate(held, axis=1)
+            top, held = bottom, []
+
+
+def _map_chunk(mapper: Mapper, stored: Array, inside: Array) -> Array:
+    window = Window(0, 0, inside.shape[1], inside.shape[0])
+    return next(stitch([map_values(stored, inside, window, mapper)], mapper.sigma))[1]
+
+
+def _lazy_maps(scene: ArrayScene, mapper: Mapper) -> Any:
+    import dask.array as da
+    from dask.array.overlap import overlap, trim_internal
+
+    stored, grid = scene.array.data.rechunk({0: -1}), scene.info.grid
+    if scene.info.masks:
+        inside = da.from_array(
+            scene.info.inside(Window(0, 0, grid.width, grid.height)), stored.chunks[1:]
+        )
+    else:
+        inside = da.ones(stored.shape[1:], dtype=bool, chunks=stored.chunks[1:])
+    maps = da.blockwise(
+        partial(_map_chunk, mapper),
+        "kyx",
+        overlap(stored, {0: 0, 1: 1, 2: 1}, "none"),
+        "byx",
+        overlap(inside, {0: 1, 1: 1}, "none"),
+        "yx",
+        new_axes={"k": mapper.inversion.endmembers.shape[1] + 3},
+        concatenate=True,
+        meta=np.empty((0, 0, 0), np.float32),
+    )
+    return trim_internal(maps, {0: 0, 1: 1, 2: 1}, "none")
+
+
+def whole_maps(solution: Solution, number: int, runner: Runner, tick: Tick) -> list[Any]:
+    """Return a scene's fractions, two guidances and residual. They are lazy if the scene is."""
+    scene = solution.survey.scenes[number]
+    if isinstance(scene, ArrayScene) and scene.is_lazy and solution.fit.abundance is None:
+        maps = _lazy_maps(scene, solution.mapper(scene))
+    else:
+        grid = scene.info.grid
+        maps = np.empty((len(solution.names) + 3, grid.height, grid.width), np.float32)
+        for window, strip in stream(solution, number, runner, tick):
+            maps[:, window.toslices()[0]] = strip
+
+    def rescaled(layer: Any) -> Any:
+        # Similarities and Gini indices lie in [0, 1], so these fills cannot be the extremes.
+        blank = np.isnan(layer)
+        return rescale(layer, np.where(blank, 1, layer).min(), np.where(blank, 0, layer).max())
+
+    return [maps[:LEARNED], rescaled(maps[LEARNED]), rescaled(maps[INITIAL]), maps[-1]]

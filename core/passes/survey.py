@@ -1,0 +1,164 @@
+"""The first pass over the scenes: a sample, and what it says about the bands."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError, OptionError
+from ..model import guidance
+from ..model.mapping.abundance import thinned
+from ..model.measuring import noise, usable
+from ..model.problem import Array, Tick, part
+from ..options import Options, parse_band_list
+from ..runtime.execution import Runner
+from ..scenes.pixels import Decoder
+from ..scenes.scene import Scene
+from .sampling import draw_sample, fill_in_bands, find_neighbours
+
+#: Warn once holes in the used bands cost this share of the pixels.
+NOTABLE_HOLES = 0.01
+#: Reflectance dips below zero here and there. Components and decibels are negative throughout.
+NOTABLE_NEGATIVES = 0.25
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Valid pixels in the used bands. Times `level`, they are in physical units."""
+
+    scenes: Sequence[Scene]
+    wavelengths: Array  #: of all bands
+    widths: Array
+    reasons: Array  #: for each band, why it is left out, or ""
+    level: float
+    pixels: Array
+    positions: Array
+    neighbours: Array
+    trust: Array
+    ordinary: Array
+
+    @property
+    def used(self) -> Array:
+        """True for each used band."""
+        return self.reasons == ""
+
+    def decoder(self, scene: Scene) -> Decoder:
+        """Return what turns a scene's blocks into spectra like `pixels`, times the trust."""
+        bands, factor = scene.info.bands, self.trust / self.level
+        gain, shift = bands.scale[self.used] * factor, bands.offset[self.used] * factor
+        return Decoder(self.used, gain, shift, scene.info.nodata)
+
+    def on_all_bands(self, values: Array) -> Array:
+        """Spread rows for the used bands over all bands, with NaN for the others."""
+        spread = np.full((len(self.reasons), *values.shape[1:]), np.nan)
+        spread[self.used] = values
+        return spread
+
+    def initial_guidance(self, sigma: float | None) -> tuple[Array, float]:
+        """Return the sample's 4-neighbour guidance and σ, given σ in physical units or None."""
+        weighted = self.pixels * self.trust.astype(np.float32)[:, None]
+        distances = guidance.neighbour_distances(weighted, self.neighbours)
+        scaled = guidance.typical_distance(distances) if sigma is None else sigma / self.level**2
+        return guidance.rescale_to_own_range(guidance.mean_similarity(distances, scaled)), scaled
+
+
+def _declared_reasons(scenes: Sequence[Scene], options: Options) -> Array:
+    count, listed = len(scenes[0].info.bands), parse_band_list(options.bad_bands)
+    if listed and listed[-1] > count:
+        raise OptionError(
+            f"The bands to leave out (--bad-bands) include {listed[-1]}, but the scene has only "
+            f"{count}. Correct the list."
+        )
+    reasons = np.full(count, "", object)
+    for scene in scenes:
+        reasons[scene.info.bands.flagged] = "flagged bad"
+        if scene.info.bands.alpha is not None:
+            reasons[scene.info.bands.alpha] = "alpha band"
+    reasons[[band - 1 for band in listed]] = "excluded by the user"
+    return reasons
+
+
+def _require_bands(reasons: Array, name: str) -> None:
+    if (reasons == "").sum() < 2:
+        why = ", ".join(f"{(reasons == r).sum()} {r}" for r in sorted(set(reasons) - {""}))
+        raise InputError(
+            f"{name} has fewer than two usable bands ({why}). Unmixing needs pixels that differ "
+            "from each other in several bands: check the scene, the mask and the band list."
+        )
+
+
+def _require_pixels(count: int, name: str) -> None:
+    if not count:
+        raise InputError(
+            f"{name} has no valid pixel: each is no-data, fill or masked in some band. Check the "
+            "no-data value, and that the mask or extent overlaps the scene."
+        )
+
+
+def _first_known(choices: list[Array]) -> Array:
+    return next((values for values in choices if np.isfinite(values).any()), choices[0])
+
+
+def survey(
+    scenes: Sequence[Scene],
+    runner: Runner,
+    tick: Tick,
+    everything: bool = False,
+    covered: Array | None = None,
+) -> Survey:
+    """Sample the scenes. `covered` marks the bands that known endmembers have values for."""
+    options, warn = runner.options, runner.monitor.warn
+    name = scenes[0].info.name if len(scenes) == 1 else "The set of inputs"
+    reasons = _declared_reasons(scenes, options)
+    if covered is not None:
+        reasons[~covered & (reasons == "")] = "not in the library"
+    _require_bands(reasons, name)
+
+    sample = draw_sample(scenes, reasons == "", everything, runner, part(tick, 0, 0.8))
+    _require_pixels(len(sample.positions), name)
+    found, whole = usable.judge(sample.values, keep_constant=covered is not None)
+    reasons = np.where(reasons == "", found, reasons)
+    _require_bands(reasons, name)
+    holed = 1 - whole.mean()
+    whole &= ~fill_in_bands(sample, scenes, reasons == "")
+    _require_pixels(whole.sum(), name)
+    pixels = np.compress(reasons == "", sample.values if whole.all() else sample.values[whole], 1).T
+    positions, fills = sample.positions[whole], sample.fills
+    del sample
+    some = thinned(pixels, 1000)
+    level = float(np.quantile(np.abs(some), 0.99)) or float(np.abs(pixels).max()) or 1.0
+    pixels /= level
+
+    for scene in scenes:
+        for message in scene.info.warnings:
+            warn(message)
+    for number, value in sorted(fills):
+        warn(
+            f"{scenes[number].info.stem} has pixels with {value:g} in every band, and does not "
+            "declare that as no-data. They were taken for fill and left out."
+        )
+    if holed > NOTABLE_HOLES:
+        warn(
+            f"{holed:.0%} of the pixels lack a value in some used band, and were left "
+            "out. If that is unexpected, check that the no-data value is not a real value too."
+        )
+    if (some < 0).mean() > NOTABLE_NEGATIVES:
+        warn(
+            f"{(some < 0).mean():.0%} of the values are negative. Unmixing needs reflectance or "
+            "radiance, not components or decibels. Check the scene's offset."
+        )
+    screening = noise.screen(pixels)
+    return Survey(
+        scenes,
+        _first_known([scene.info.bands.wavelengths for scene in scenes]),
+        _first_known([scene.info.bands.widths for scene in scenes]),
+        reasons,
+        level,
+        pixels,
+        positions,
+        find_neighbours(positions),
+        np.ones(len(pixels)) if options.trust_all_bands else screening.trust,
+        screening.ordinary,
+    )

@@ -1,0 +1,1 @@
+"""The result folder: staging, rasters, tables, the record and the warnings."""

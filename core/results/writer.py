@@ -1,0 +1,160 @@
+"""Result rasters, written strip by strip on the input's grid."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree  # it only writes  # nosec B405
+
+import numpy as np
+import rasterio
+import rasterio.shutil
+from rasterio.windows import Window
+
+from ..errors import OutputError
+from ..files import envi, gdal
+from ..model.problem import Array
+from ..palette import material_colour, to_rgb
+from ..scenes.grid import Grid, strips
+from .staging import Staging
+
+#: GDAL's driver and creation options for each suffix.
+FORMATS: dict[str, tuple[str, dict[str, str]]] = {
+    ".tif": ("GTiff", {}),
+    ".tiff": ("GTiff", {}),
+    ".img": ("HFA", {}),
+    ".bsq": ("ENVI", {"interleave": "bsq"}),
+    ".bil": ("ENVI", {"interleave": "bil"}),
+    ".bip": ("ENVI", {"interleave": "bip"}),
+}
+#: What QGIS and GDAL leave beside a raster, and would go on applying to its replacement.
+STALE_SIDECARS = (".aux.xml", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr")
+
+
+class RasterWriter:
+    """A staged raster: float32 bands, or with `classes` one paletted band of numbers from 1.
+
+    It grows as a GeoTIFF, and `finish` converts it if need be. The file is closed after each
+    strip, or GDAL's cache would hold all of it.
+    """
+
+    def __init__(self, staging: Staging, path: Path, grid: Grid) -> None:
+        if path.suffix.lower() not in FORMATS:
+            raise OutputError(
+                f"{path.name} names a format that cannot hold the result: several named bands of "
+                f"decimal numbers. End the name in one of {', '.join(FORMATS)}."
+            )
+        self.path, self.grid = path, grid
+        self._driver, self._creation = FORMATS[path.suffix.lower()]
+        self._final = staging.reserve(path)
+        self._tiff = self._final if self._driver == "GTiff" else staging.scratch_file(path.parent)
+        self._sidecars = {".aux.xml": Path(f"{path}.aux.xml")}
+        if self._driver == "ENVI":
+            self._sidecars[".hdr"] = path.with_suffix(".hdr")
+        self._sidecars = {end: staging.reserve(final) for end, final in self._sidecars.items()}
+        for end in STALE_SIDECARS:
+            staging.retire(Path(f"{path}{end}"))
+        if self._driver == "HFA":
+            staging.retire(path.with_suffix(".rrd"))
+        self._classes: Sequence[str] = ()
+        if self._driver != "GTiff":
+            self._try_format(staging.scratch_file(path.parent), staging.scratch_file(path.parent))
+
+    @contextmanager
+    def _failures(self) -> Iterator[None]:
+        try:
+            with rasterio.Env():
+                yield
+        except Exception as error:  # GDAL's error classes are private
+            raise OutputError(
+                f"{self.path} could not be written ({gdal.root_cause(error)}). Check that the "
+                "disk has room. Earlier results are intact."
+            ) from None
+
+    def _try_format(self, tiff: Path, converted: Path) -> None:
+        """Convert a tiny raster now, so as not to find after the work that the grid is lost."""
+        tiny = replace(self.grid, height=2, width=2)
+        with self._failures():
+            gdal.open_quietly(
+                tiff, "w", driver="GTiff", count=1, dtype="uint8", **tiny.profile()
+            ).close()
+            rasterio.shutil.copy(tiff, converted, driver=self._driver, **self._creation)
+            with gdal.open_quietly(converted) as raster:
+                kept = Grid.of(raster)
+        if (
+            not kept.same_place(tiny)
+            or len(kept.gcps) != len(tiny.gcps)
+            or (tiny.rpcs and not kept.rpcs)
+        ):
+            raise OutputError(
+                f"The format of {self.path.name} cannot hold this scene's georeferencing. "
+                "End the name in .tif."
+            )
+
+    def create(self, names: Sequence[str], classes: Sequence[str] = (), **tags: str) -> None:
+        """Create the file, with a band for each name."""
+        self._classes = classes
+        profile = self.grid.profile() | {"driver": "GTiff", "count": len(names)}
+        profile |= (
+            {"dtype": "uint8", "nodata": 0} if classes else {"dtype": "float32", "nodata": np.nan}
+        )
+        profile |= {"interleave": "band", "sparse_ok": True, "bigtiff": "IF_SAFER"}
+        with self._failures(), gdal.open_quietly(self._tiff, "w", **profile) as raster:
+            raster.descriptions = [
+                envi.safe_name(n) if self._driver == "ENVI" else n for n in names
+            ]
+            raster.update_tags(**tags)
+            if classes:
+                colours = {n + 1: (*to_rgb(material_colour(n)), 255) for n in range(len(classes))}
+                raster.write_colormap(1, {0: (0, 0, 0, 0), **colours})
+
+    def write(self, window: Window, values: Array) -> None:
+        """Write (bands, rows, columns), and check it: GDAL hides errors that come on closing."""
+        with self._failures():
+            with gdal.open_quietly(self._tiff, "r+") as raster:
+                raster.write(values, window=window)
+            _check_same(self._read(self._tiff, window), values)
+
+    def read(self, window: Window) -> Array:
+        """Return what has been written."""
+        with self._failures():
+            return self._read(self._tiff, window)
+
+    @staticmethod
+    def _read(path: Path, window: Window) -> Array:
+        with gdal.open_quietly(path) as raster:
+            return raster.read(window=window)
+
+    def finish(self) -> None:
+        """Bring the raster into its format, with its sidecars."""
+        if self._classes:
+            _write_class_names(Path(f"{self._tiff}.aux.xml"), self._classes)
+        with self._failures():
+            if self._driver != "GTiff":
+                rasterio.shutil.copy(self._tiff, self._final, driver=self._driver, **self._creation)
+                for window in strips(self.grid):
+                    _check_same(self._read(self._final, window), self._read(self._tiff, window))
+        if Path(f"{self._final}.aux.xml").exists():
+            Path(f"{self._final}.aux.xml").replace(self._sidecars[".aux.xml"])
+        if self._driver == "ENVI":
+            header = self._final.with_suffix(".hdr").read_bytes()
+            own_name = envi.safe_name(self.path.name).encode()
+            self._sidecars[".hdr"].write_bytes(header.replace(bytes(self._final), own_name))
+
+
+def _check_same(found: Array, wanted: Array) -> None:
+    if not ((found == wanted) | ((found != found) & (wanted != wanted))).all():
+        raise OSError("what was read back is not what was written")
+
+
+def _write_class_names(path: Path, names: Sequence[str]) -> None:
+    """Name the classes in GDAL's sidecar, since a GeoTIFF has no place for them."""
+    root: Any = ElementTree.Element("PAMDataset")
+    band = ElementTree.SubElement(root, "PAMRasterBand", band="1")
+    categories = ElementTree.SubElement(band, "CategoryNames")
+    for name in ("no data", *names):
+        ElementTree.SubElement(categories, "Category").text = name
+    path.write_text(ElementTree.tostring(root, encoding="unicode"), encoding="utf-8")

@@ -1,0 +1,161 @@
+"""Run a function over a scene's blocks: on threads here, or on a Dask cluster."""
+
+from __future__ import annotations
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+from rasterio.windows import Window
+
+from ..errors import InputError, OptionError, RRLbSError
+from ..monitor import Monitor
+from ..options import Options
+from ..scenes.array import ArrayScene
+from ..scenes.raster import RasterScene
+from ..scenes.scene import Scene, windows
+from .blas import one_blas_thread
+
+#: Beyond this, reading the file is the limit, and more blocks in flight only cost memory.
+MOST_WORKERS = 8
+#: Values in all the blocks being read. It bites only on files with very large tiles.
+VALUES_IN_FLIGHT = 128_000_000
+#: How often to look for a cancellation while waiting, in seconds.
+POLL = 0.1
+CONNECT_SECONDS = 10
+LAZY_BATCH = 32
+
+#: A window, and the further arguments of the function for it.
+Task = tuple[Window, tuple[Any, ...]]
+
+
+def _read_and(function: Callable[..., Any], scene: Scene, window: Window, *rest: Any) -> Any:
+    return function(scene.read(window), window, *rest)
+
+
+@dataclass
+class Runner:
+    """Gives results in order, with few enough blocks in flight that memory stays flat."""
+
+    executor: Executor
+    workers: int
+    options: Options
+    monitor: Monitor
+
+    def windows(self, scene: Scene) -> list[Window]:
+        """Return the scene's blocks."""
+        return windows(scene.info, self.options.block_pixels)
+
+    def map(
+        self, function: Callable[..., Any], scene: Scene, tasks: Iterable[Task]
+    ) -> Iterator[Any]:
+        """Yield `function(block, window, *arguments)` for each task."""
+        if isinstance(scene, ArrayScene) and scene.is_lazy:
+            yield from self._map_lazy(function, scene, iter(tasks))
+            return
+        pending: deque[Future[Any]] = deque()
+        try:
+            for window, arguments in tasks:
+                if self._reads_here(scene):
+                    call: tuple[Any, ...] = (function, scene.read(window), window)
+                else:
+                    call = (_read_and, function, scene, window)
+                pending.append(self.executor.submit(*call, *arguments))
+                size = window.width * window.height * len(scene.info.bands)
+                fitting = self.workers * 2 if self.options.scheduler else VALUES_IN_FLIGHT // size
+                while len(pending) >= max(min(self.workers * 2, fitting), 1):
+                    yield self._result(pending.popleft())
+            while pending:
+                yield self._result(pending.popleft())
+        finally:
+            for future in pending:
+                future.cancel()
+
+    def _reads_here(self, scene: Scene) -> bool:
+        """Say whether to send the workers a block, and not the scene to read it from."""
+        if isinstance(scene, RasterScene):
+            # In each new thread, Debian's netCDF library prints pages of false errors.
+            return scene.driver == "netCDF" and not self.options.scheduler
+        return True
+
+    def _result(self, future: Future[Any]) -> Any:
+        while not future.done():
+            self.monitor.check()
+            wait([future], POLL)
+        try:
+            return future.result()
+        except Exception as error:
+            if not self.options.scheduler:
+                raise
+            cause = str(error) if isinstance(error, RRLbSError) else repr(error)
+            raise InputError(
+                f"A block failed on the Dask cluster: {cause} Every worker needs this version of "
+                "rrlbs, and must see the inputs under the same paths."
+            ) from None
+
+    def _map_lazy(
+        self, function: Callable[..., Any], scene: ArrayScene, tasks: Iterator[Task]
+    ) -> Iterator[Any]:
+        import dask
+
+        while batch := list(islice(tasks, LAZY_BATCH)):
+            self.monitor.check()
+            calls = [
+                dask.delayed(_with)(scene.read(window), _Call(function, (window, *arguments)))
+                for window, arguments in batch
+            ]
+            yield from dask.compute(*calls)
+
+
+class _Call:
+    """Hides arguments from Dask, which would take dataclasses apart in search of lazy values."""
+
+    def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
+        self.function, self.arguments = function, arguments
+
+
+def _with(block: Any, call: _Call) -> Any:
+    return call.function(block, *call.arguments)
+
+
+def _cluster(address: str, stack: ExitStack) -> tuple[Executor, int]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise OptionError(
+            "A scheduler needs Dask. Install it with: python -m pip install distributed"
+        ) from None
+    try:
+        client = stack.enter_context(Client(address, timeout=CONNECT_SECONDS))
+        client.wait_for_workers(1, timeout=CONNECT_SECONDS)
+    except Exception as error:  # its time-outs have changed class between versions
+        raise InputError(
+            f"No Dask scheduler with a worker answered at {address} ({error}). "
+            "Check the address, and that the scheduler and a worker are running."
+        ) from None
+    return client.get_executor(pure=False), sum(client.nthreads().values())
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@contextmanager
+def runner(options: Options, monitor: Monitor) -> Iterator[Runner]:
+    """Provide workers for one job."""
+    with ExitStack() as stack:
+        stack.enter_context(one_blas_thread())
+        if options.scheduler:
+            executor, workers = _cluster(options.scheduler, stack)
+        else:
+            workers = min(_cores(), MOST_WORKERS)
+            executor = ThreadPoolExecutor(options.workers or workers, "rrlbs")
+            stack.callback(executor.shutdown, wait=False, cancel_futures=True)
+        yield Runner(executor, options.workers or workers, options, monitor)

@@ -1,0 +1,1 @@
+"""Rasters and arrays as scenes: their grid, masks and pixels."""

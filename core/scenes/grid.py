@@ -1,0 +1,117 @@
+"""Where pixels lie on the ground, and how much of it each covers."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from rasterio import Affine, warp
+from rasterio.crs import CRS
+from rasterio.windows import Window
+
+from ..model.problem import Array
+
+#: A projection that distorts area by more than this, as Web Mercator does, is corrected for.
+#: Within it, map area is what users expect: pixels times the pixel size.
+AREA_DISTORTION = 0.01
+#: Pixels to handle at a time.
+STRIP_PIXELS = 250_000
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A raster's size and every kind of georeferencing that it has."""
+
+    height: int
+    width: int
+    transform: Affine | None = None
+    crs: CRS | None = None
+    gcps: tuple[Any, ...] = ()
+    rpcs: Any = None
+
+    @classmethod
+    def of(cls, raster: Any) -> Grid:
+        """Return the grid of an open rasterio dataset."""
+        transform = None if raster.transform.is_identity else raster.transform
+        gcps, gcp_crs = raster.gcps if transform is None else ((), None)
+        crs = raster.crs or gcp_crs or None
+        return cls(raster.height, raster.width, transform, crs, tuple(gcps), raster.rpcs)
+
+    def profile(self) -> dict[str, Any]:
+        """Return the arguments with which rasterio creates a raster on this grid."""
+        profile = {"height": self.height, "width": self.width, "crs": self.crs}
+        if self.gcps:
+            profile.update(gcps=list(self.gcps), crs=self.crs or CRS())
+        elif self.transform is not None:
+            profile["transform"] = self.transform
+        return profile | ({"rpcs": self.rpcs} if self.rpcs else {})
+
+    def locate(self, columns: Any, rows: Any) -> tuple[Any, Any]:
+        """Return x and y of positions counted in pixels from the top left corner."""
+        a, b, c, d, e, f = (self.transform or Affine.identity())[:6]
+        return a * columns + b * rows + c, d * columns + e * rows + f
+
+    def window_transform(self, window: Window) -> Affine:
+        """Return the transform of a part of the grid."""
+        a, b, _, d, e, _ = (self.transform or Affine.identity())[:6]
+        x, y = self.locate(window.col_off, window.row_off)
+        return Affine(a, b, x, d, e, y)
+
+    def same_place(self, other: Grid) -> bool:
+        """Say whether the pixels coincide to a hundredth of one. The CRS is not compared."""
+        if (self.height, self.width) != (other.height, other.width):
+            return False
+        corners = np.array([0, self.width, 0, 1]), np.array([0, 0, self.height, 0])
+        mine, theirs = np.array(self.locate(*corners)), np.array(other.locate(*corners))
+        return bool(np.abs(mine - theirs).max() <= 0.01 * np.hypot(*(mine[:, 3] - mine[:, 0])))
+
+
+def _area_per_square_radian(crs: CRS, latitudes: Array) -> Array:
+    """Return the product of the ellipsoid's two radii of curvature, and the latitude's cosine."""
+    found = re.search(r'(?:SPHEROID|ELLIPSOID)\["[^"]*",([\d.]+),([\d.]+)', crs.to_wkt())
+    radius, inverse_flattening = map(float, found.groups()) if found else (6378137, 298.257223563)
+    flattening = 1 / inverse_flattening if inverse_flattening else 0
+    e2 = flattening * (2 - flattening)
+    return radius**2 * (1 - e2) * np.cos(latitudes) / (1 - e2 * np.sin(latitudes) ** 2) ** 2
+
+
+def _ground_area(grid: Grid, crs: CRS, rows: Array) -> Array:
+    """Return the ground area of a projected pixel in the middle of each row."""
+    columns = grid.width / 2 + np.array([[-0.5], [0.5], [0], [0]]) + 0 * rows
+    x, y = grid.locate(columns, rows + np.array([[0], [0], [-0.5], [0.5]]))
+    try:
+        degrees = warp.transform(crs, "EPSG:4326", x.ravel(), y.ravel())
+    except Exception:  # GDAL's error classes are private. Not on Earth, or off the projection.
+        return np.full(len(rows), np.nan)
+    with np.errstate(invalid="ignore"):
+        lon, lat = np.radians(degrees).reshape(2, 4, -1)
+        east = (lon[[1, 3]] - lon[[0, 2]] + np.pi) % (2 * np.pi) - np.pi
+        patch = np.abs(east[0] * (lat[3] - lat[2]) - east[1] * (lat[1] - lat[0]))
+        return patch * _area_per_square_radian(crs, lat.mean(axis=0))
+
+
+def pixel_areas(grid: Grid, top: int, height: int) -> Array:
+    """Return m² for these rows, in a shape that broadcasts to them. NaN if it is unknown."""
+    crs = grid.crs
+    if grid.transform is None or crs is None or not (crs.is_geographic or crs.is_projected):
+        return np.full((1, 1), np.nan)
+    rows, cell = top + 0.5 + np.arange(height), abs(grid.transform.determinant)
+    if crs.is_geographic:
+        radians = crs.units_factor[1]
+        _, latitudes = grid.locate(0.5 + np.arange(grid.width), rows[:, None])
+        return cell * radians**2 * _area_per_square_radian(crs, latitudes * radians)
+    on_map = cell * crs.linear_units_factor[1] ** 2
+    middle = _ground_area(grid, crs, np.array([grid.height / 2]))[0]
+    if not abs(middle / on_map - 1) > AREA_DISTORTION:
+        return np.full((1, 1), on_map)
+    return np.nan_to_num(_ground_area(grid, crs, rows), nan=middle, posinf=middle)[:, None]
+
+
+def strips(grid: Grid) -> Iterator[Window]:
+    """Cover a grid with windows of whole rows."""
+    rows = max(STRIP_PIXELS // grid.width, 1)
+    for top in range(0, grid.height, rows):
+        yield Window(0, top, grid.width, min(rows, grid.height - top))

@@ -1,0 +1,113 @@
+"""The part of a scene that the user wants: a mask raster, or polygons, on any grid."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Union
+
+import numpy as np
+from rasterio import features, warp
+from rasterio.vrt import WarpedVRT
+from rasterio.windows import Window
+
+from ..errors import InputError
+from ..files import gdal
+from ..files.text import read_text
+from ..limits import MAX_LIBRARY_BYTES
+from ..model.problem import Array
+from .grid import Grid
+
+
+@dataclass(frozen=True)
+class Polygons:
+    """GeoJSON polygons. A pixel is inside if its centre is. With no CRS they are in the scene's."""
+
+    shapes: tuple[dict[str, Any], ...]
+    crs: str | None = None
+
+    def on(self, grid: Grid, scene: str) -> Polygons:
+        """Return the polygons in the grid's CRS."""
+        if self.crs is None:
+            return self
+        if grid.crs is None or grid.transform is None:
+            raise InputError(
+                f"{scene} is not on a map grid, so polygons cannot be placed on it. "
+                "Use a mask raster of the same size."
+            )
+        try:
+            return Polygons(tuple(warp.transform_geom(self.crs, grid.crs, s) for s in self.shapes))
+        except Exception as error:  # GDAL's error classes are private
+            raise InputError(
+                f"The mask's polygons cannot be brought into the CRS of {scene} ({error}). "
+                "Check the mask's CRS."
+            ) from None
+
+    def inside(self, grid: Grid, window: Window) -> Array:
+        """Return True for each wanted pixel of a window."""
+        shape, transform = (window.height, window.width), grid.window_transform(window)
+        return features.geometry_mask(self.shapes, shape, transform, invert=True)
+
+
+@dataclass(frozen=True)
+class MaskRaster:
+    """A raster whose first band is neither zero nor no-data at the wanted pixels."""
+
+    name: str
+    warped: bool = False
+
+    def on(self, grid: Grid, scene: str) -> MaskRaster:
+        """Return the mask, set to be resampled if its grid is another."""
+        with gdal.reading(self.name) as raster:
+            own = Grid.of(raster)
+        same_crs = own.crs is None or grid.crs is None or own.crs == grid.crs
+        if own.transform is None or grid.transform is None:
+            if (own.height, own.width) == (grid.height, grid.width):
+                return self
+        elif same_crs and own.same_place(grid):
+            return self
+        elif own.crs and grid.crs:
+            return MaskRaster(self.name, warped=True)
+        raise InputError(
+            f"The mask {self.name} ({own.width} × {own.height}) is not on the grid of {scene} "
+            f"({grid.width} × {grid.height}). Use a mask on the same grid, or give both a CRS."
+        )
+
+    def inside(self, grid: Grid, window: Window) -> Array:
+        """Return True for each wanted pixel of a window."""
+        with gdal.reading(self.name) as raster:
+            if self.warped:
+                place = {
+                    key: grid.profile()[key] for key in ("crs", "transform", "width", "height")
+                }
+                # A loose tolerance would let the block size decide pixels at the mask's edge.
+                with WarpedVRT(raster, tolerance=1e-6, **place) as warped:
+                    values = warped.read(1, window=window, masked=True)
+            else:
+                values = raster.read(1, window=window, masked=True)
+        return np.nan_to_num(values.filled(0)) != 0
+
+
+Mask = Union[Polygons, MaskRaster]
+
+
+def open_mask(name: str) -> Mask:
+    """Return the mask in a raster or GeoJSON file."""
+    suffix = Path(name).suffix.lower()
+    if suffix == ".shp":
+        raise InputError(
+            f"{name} is a shapefile. Save it as GeoJSON, or use it in the QGIS dialog."
+        )
+    if suffix not in (".geojson", ".json"):
+        return MaskRaster(gdal.resolve(name))
+    try:
+        document = json.loads(read_text(Path(name), MAX_LIBRARY_BYTES))
+        geometries = [item.get("geometry", item) for item in document.get("features", [document])]
+        shapes = [shape for shape in geometries if shape and shape["type"].endswith("Polygon")]
+        crs = (document.get("crs") or {}).get("properties", {}).get("name", "EPSG:4326")
+        if shapes and all(map(features.is_valid_geom, shapes)):
+            return Polygons(tuple(shapes), crs)
+    except (ValueError, KeyError, AttributeError, TypeError, IndexError):
+        pass
+    raise InputError(f"{name} holds no valid GeoJSON polygons. Export the mask again.")

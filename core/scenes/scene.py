@@ -1,0 +1,123 @@
+"""A scene: anything that gives (band, y, x) blocks of stored values."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+import xarray as xr
+from rasterio.windows import Window
+
+from ..errors import InputError
+from ..files.bands import Bands
+from ..limits import MAX_BANDS, MAX_PIXELS, MAX_SIDE
+from ..model.problem import Array
+from .grid import Grid
+from .masks import Mask
+
+#: Values in a block. Opening the file for each costs little at this size, and a few blocks in
+#: flight stay far below the memory target.
+BLOCK_VALUES = 8_000_000
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file or DataArray, with what a front end knows of it that the file does not say."""
+
+    data: Any
+    #: WKT of a CRS that replaces the file's own.
+    crs: str | None = None
+    #: Closed ranges of stored values that mean no data.
+    nodata: tuple[tuple[float, float], ...] = ()
+    masks: tuple[Mask, ...] = ()
+
+
+@dataclass(frozen=True)
+class SceneInfo:
+    """What is known of a scene before any pixel is read."""
+
+    name: str
+    stem: str
+    grid: Grid
+    bands: Bands
+    #: The rows and columns that are stored together, and so are best read together.
+    cell: tuple[int, int]
+    #: Closed ranges of stored values that mean no data.
+    nodata: tuple[tuple[float, float], ...] = ()
+    masks: tuple[Mask, ...] = ()
+    #: Every file that the scene is made of. None of them may be written to.
+    files: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = field(default=(), compare=False)
+
+    def inside(self, window: Window) -> Array:
+        """Return True for each pixel of a window that all the user's masks allow."""
+        allowed = np.ones((window.height, window.width), bool)
+        for mask in self.masks:
+            allowed &= mask.inside(self.grid, window)
+        return allowed
+
+
+class Scene(Protocol):
+    """A scene can be pickled, and read from several threads at once."""
+
+    @property
+    def info(self) -> SceneInfo:
+        """Its description."""
+
+    def read(self, window: Window) -> xr.DataArray:
+        """Return stored values as (band, y, x), with a (y, x) coordinate `inside` the masks."""
+
+
+def as_block(values: Any, inside: Array) -> xr.DataArray:
+    """Wrap what `Scene.read` returns."""
+    # xarray's usual checks import Dask wherever it is installed, which takes half a second.
+    block = xr.Variable(("band", "y", "x"), values, fastpath=True)
+    coordinates = {"inside": xr.Variable(("y", "x"), inside, fastpath=True)}
+    return xr.DataArray(block, coordinates, indexes={}, fastpath=True)
+
+
+def nodata_ranges(
+    source: Source, bands: Bands, given: float | None
+) -> tuple[tuple[float, float], ...]:
+    """Return every no-data range: the file's, the user's and the layer's."""
+    values: Iterable[float] = bands.nodata + (() if given is None else (given,))
+    return (*((value, value) for value in values), *source.nodata)
+
+
+def check_size(name: str, bands: int, height: int, width: int, dtype: str) -> None:
+    """Refuse what cannot be unmixed, or is beyond the limits, before anything is allocated."""
+    if "complex" in dtype:
+        raise InputError(
+            f"{name} has complex samples, as radar does. Unmixing needs reflectance or radiance."
+        )
+    if bands < 2:
+        raise InputError(
+            f"{name} has only one band, and unmixing needs a spectrum in each pixel. Pass the "
+            "whole cube. If the bands are separate files, stack them (gdalbuildvrt -separate)."
+        )
+    if bands > MAX_BANDS:
+        raise InputError(
+            f"{name} declares {bands} bands, and the limit is {MAX_BANDS}. "
+            "Check its header, or pass a subset of the bands."
+        )
+    if max(height, width) > MAX_SIDE or height * width > MAX_PIXELS:
+        raise InputError(
+            f"{name} declares {width} × {height} pixels. The limit is {MAX_SIDE:,} a side and "
+            f"{MAX_PIXELS:,} in all. Check its header, or cut it into parts."
+        )
+
+
+def windows(info: SceneInfo, block_pixels: int | None) -> list[Window]:
+    """Cover the scene in reading order, with whole storage cells unless the size is given."""
+    height, width = info.grid.height, info.grid.width
+    budget = block_pixels or BLOCK_VALUES // len(info.bands)
+    cell_rows, cell_columns = (1, 1) if block_pixels else info.cell
+    columns = min(max(budget // (cell_rows * cell_columns), 1) * cell_columns, width)
+    rows = max(budget // (cell_rows * columns), 1) * cell_rows
+    return [
+        Window(left, top, min(columns, width - left), min(rows, height - top))
+        for top in range(0, height, rows)
+        for left in range(0, width, columns)
+    ]

@@ -1,0 +1,1 @@
+"""One file for each algorithm. They import the core's jobs only when they run."""

@@ -1,0 +1,40 @@
+"""`rrlbs:abundance`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..bridge import layers, parameters
+from ..bridge.base import Job
+from ..bridge.mapping import MappingAlgorithm
+from ..bridge.values import Values
+
+
+class Abundance(MappingAlgorithm):
+    """Mapping with known endmembers."""
+
+    NAME = "abundance"
+    TITLE = "Map known materials"
+    HELP = """Maps each pixel's fractions of materials whose spectra you have.
+
+        Every spectrum in the library becomes a material, so keep only those that are in the
+        scene. They are resampled to the scene's bands."""
+
+    def definitions(self) -> list[Any]:
+        return [
+            layers.scene_input(),
+            *parameters.library_inputs("The materials to map."),
+            *layers.area_inputs(),
+            *parameters.options("abundance", main=("brightness",)),
+            *self.destination_parameters(),
+        ]
+
+    def prepare_job(self, values: Values) -> Job:
+        from ...core.jobs.abundance import abundance
+        from ...core.runtime.child import at_full_speed
+
+        sources, library = layers.sources(values), values.required_library()
+        options, destinations = values.options("abundance"), self.destinations(values, len(sources))
+        return lambda monitor, log: self.results(
+            at_full_speed(abundance, sources, library, destinations, options, monitor=monitor), log
+        )

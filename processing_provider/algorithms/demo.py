@@ -1,0 +1,58 @@
+"""`rrlbs:demo`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from ...core.errors import OptionError
+from ...core.monitor import Monitor
+from ...core.options import Options
+from ..bridge import parameters, styles
+from ..bridge.base import Algorithm, Job
+from ..bridge.values import Values
+
+#: The bands nearest to 640, 550 and 460 nm, and the reflectance that is shown as white.
+TRUE_COLOUR, WHITE = (22, 14, 6), 0.3
+
+
+class Demo(Algorithm):
+    """A scene to try things on."""
+
+    NAME = "demo"
+    TITLE = "Create demo scene"
+    HELP = """Generates a small hyperspectral scene with five materials, to try the other tools on.
+
+        It has mixed edges, shade, noise, bad bands and no-data, as a real one would. Next, run
+        Unmix a scene on it, with the true spectra as the library."""
+
+    def definitions(self) -> list[Any]:
+        return [
+            parameters.option("seed"),
+            parameters.raster_output("OUTPUT", "Demo scene", "180 bands of reflectance.", False),
+            parameters.file_output(
+                "LIBRARY", "True spectra", parameters.CSV, "As a spectral library."
+            ),
+            parameters.raster_output("TRUTH", "True abundance", "To compare with.", made=False),
+        ]
+
+    def prepare_job(self, values: Values) -> Job:
+        from ...core.jobs.demo import create_scene
+
+        files = values.outputs({name: name for name in ("OUTPUT", "LIBRARY", "TRUTH")})
+        seed = Options(seed=values.option("seed") or 0).seed
+        if "OUTPUT" not in files:
+            raise OptionError("No output is given for the scene. Set OUTPUT.")
+
+        def job(monitor: Monitor, log: Callable[[str], None]) -> dict[str, Any]:
+            create_scene(files["OUTPUT"], files.get("LIBRARY"), files.get("TRUTH"), seed, True)
+            return {name: str(path) for name, path in files.items()}
+
+        return job
+
+    def style_outputs(self, context: Any, results: dict[str, Any]) -> None:
+        from ...core.model.synthetic import NAMES
+
+        styles.style_on_loading(context, results["OUTPUT"], styles.true_colour(TRUE_COLOUR, WHITE))
+        if "TRUTH" in results:
+            styles.style_on_loading(context, results["TRUTH"], styles.abundance(NAMES))

@@ -1,0 +1,142 @@
+"""From QGIS layers to the core's sources, with all that the user has set on them."""
+
+from __future__ import annotations
+
+import json
+import math
+from typing import TYPE_CHECKING, Any
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
+    QgsCsException,
+    QgsGeometry,
+    QgsProcessing,
+    QgsProcessingParameterExtent,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterMultipleLayers,
+    QgsProcessingParameterRasterLayer,
+    QgsRasterLayer,
+)
+
+from ...core.errors import InputError
+from .parameters import described
+from .values import Values, file_of
+
+if TYPE_CHECKING:
+    from ...core.scenes.masks import Polygons
+    from ...core.scenes.scene import Source
+
+#: Points added along each edge before it is reprojected, where it may become a curve.
+EDGE_POINTS = 16
+
+
+class _Scene(QgsProcessingParameterRasterLayer):
+    """Lets any file through to the core, which opens more than QGIS does, and says why not."""
+
+    def checkValueIsAcceptable(self, value: Any, context: Any = None) -> bool:
+        return bool(isinstance(value, str) and value) or super().checkValueIsAcceptable(
+            value, context
+        )
+
+    def clone(self) -> _Scene:
+        return described(_Scene(self.name(), self.description()), self.help())
+
+
+def scene_input() -> Any:
+    """Return the parameter for the scene."""
+    return described(
+        _Scene("INPUT", "Hyperspectral scene"),
+        "Reflectance or radiance, with all its bands. Bad bands and no-data can stay in.",
+    )
+
+
+def area_inputs() -> list[Any]:
+    """Return the parameters for further scenes, and for the part of them to use."""
+    kinds = QgsProcessing.SourceType
+    more = QgsProcessingParameterMultipleLayers(
+        "MORE_INPUTS", "Further scenes", kinds.TypeRaster, optional=True
+    )
+    extent = QgsProcessingParameterExtent("EXTENT", "Extent", optional=True)
+    polygons = QgsProcessingParameterFeatureSource(
+        "MASK_POLYGONS", "Mask polygons", [kinds.TypeVectorPolygon], optional=True
+    )
+    return [
+        described(more, "Tiles or dates with the same bands, which share the endmembers.", True),
+        described(extent, "Use only this extent, in any CRS. The rest becomes no-data.", True),
+        described(polygons, "Use only pixels whose centre is in these polygons, in any CRS.", True),
+    ]
+
+
+def _nodata(layer: Any) -> tuple[tuple[float, float], ...]:
+    """Return the layer's own no-data ranges. QGIS holds them scaled, and the core as stored."""
+    provider, ranges = layer.dataProvider(), set()
+    for band in range(1, layer.bandCount() + 1):
+        scale, offset = provider.bandScale(band) or 1, provider.bandOffset(band)
+        for entry in provider.userNoDataValues(band):
+            low, high = ((end - offset) / scale for end in (entry.min(), entry.max()))
+            ranges.add(
+                (-math.inf if math.isnan(low) else low, math.inf if math.isnan(high) else high)
+            )
+            if (scale, offset) != (1, 0) and entry.min() == entry.max():
+                # Users also type the value that the product's documentation gives: the stored one.
+                ranges |= {(entry.min(), entry.max())} if abs(entry.min()) > 100 else set()
+    return tuple(sorted(ranges))
+
+
+def _polygons(geometries: list[Any], crs: Any, layer: Any, values: Values) -> Polygons:
+    from ...core.scenes.masks import Polygons
+
+    target = layer.crs() if layer else QgsCoordinateReferenceSystem()
+    shapes = []
+    for original in geometries:
+        geometry = QgsGeometry(original)
+        geometry.convertToStraightSegment()
+        if crs.isValid() and target.isValid() and crs != target:
+            geometry = geometry.densifyByCount(EDGE_POINTS)
+            try:
+                geometry.transform(
+                    QgsCoordinateTransform(crs, target, values.context.transformContext())
+                )
+            except QgsCsException:
+                raise InputError(
+                    "The extent or the polygons cannot be brought into the scene's CRS. "
+                    "Check their CRS, and that they lie near the scene."
+                ) from None
+        shapes.append(json.loads(geometry.asJson()))
+    if not shapes:
+        raise InputError("The mask layer has no polygons. Choose another, or clear the selection.")
+    return Polygons(tuple(shapes), None if layer or not crs.isValid() else crs.toWkt())
+
+
+def _source(layer: Any, given: Any, values: Values) -> Source:
+    from ...core.scenes.scene import Source
+
+    name, masks = file_of(layer, given), []
+    if values.raw("EXTENT") is not None:
+        extent = [QgsGeometry.fromRect(values.get("Extent", "EXTENT"))]
+        masks.append(_polygons(extent, values.get("ExtentCrs", "EXTENT"), layer, values))
+    if values.raw("MASK_POLYGONS") is not None:
+        features = values.get("Source", "MASK_POLYGONS")
+        if features is None:
+            raise InputError("The mask polygons cannot be opened. Check the layer or its path.")
+        geometries = [item.geometry() for item in features.getFeatures() if item.hasGeometry()]
+        masks.append(_polygons(geometries, features.sourceCrs(), layer, values))
+    if layer is None:
+        return Source(name, masks=tuple(masks))
+    crs = None
+    if layer.crs().isValid() and layer.crs() != layer.dataProvider().crs():
+        crs = layer.crs().toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED_GDAL)
+    return Source(name, crs, _nodata(layer), tuple(masks))
+
+
+def sources(values: Values) -> list[Source]:
+    """Return the scene, and any further ones."""
+    found = [_source(values.get("RasterLayer", "INPUT"), values.raw("INPUT"), values)]
+    further = values.get("LayerList", "MORE_INPUTS") if values.raw("MORE_INPUTS") else []
+    listed = values.raw("MORE_INPUTS")
+    if isinstance(listed, list) and len(further) < len(listed):
+        raise InputError("One of the further scenes cannot be opened. Check their paths.")
+    return found + [
+        _source(item, None, values) for item in further if isinstance(item, QgsRasterLayer)
+    ]

@@ -1,0 +1,164 @@
+"""How result layers look when QGIS loads them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from qgis.core import (
+    QgsColorRampShader,
+    QgsContrastEnhancement,
+    QgsGradientColorRamp,
+    QgsGradientStop,
+    QgsLayerTreeGroup,
+    QgsMultiBandColorRenderer,
+    QgsPalettedRasterRenderer,
+    QgsProcessingLayerPostProcessorInterface,
+    QgsRasterLayer,
+    QgsRasterShader,
+    QgsSingleBandPseudoColorRenderer,
+)
+from qgis.PyQt.QtCore import QTimer
+from qgis.PyQt.QtGui import QColor, QPainter
+
+from ...core.palette import GUIDANCE_RAMP, RESIDUAL_RAMP, material_colour
+
+COMPOSITE_GROUP = "Materials"
+#: Statistics for a stretch come from this many pixels.
+SAMPLE_SIZE = 250_000
+#: A context does not keep its post-processors alive, so they wait here until they have run.
+_waiting: list[Styler] = []
+
+Style = Callable[[Any, Any], None]
+
+
+class Styler(QgsProcessingLayerPostProcessorInterface):
+    """Applies a style to a layer once it has been loaded."""
+
+    def __init__(self, style: Style) -> None:
+        super().__init__()
+        self.style, self.done = style, False
+
+    def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
+        self.done = True
+        if isinstance(layer, QgsRasterLayer) and layer.isValid():
+            self.style(layer, context.project())
+            layer.triggerRepaint()
+
+
+def style_on_loading(context: Any, path: str, style: Style) -> None:
+    """Have an output styled, if it is going to be loaded."""
+    if context.willLoadLayerOnCompletion(path):
+        _waiting[:] = [*(styler for styler in _waiting if not styler.done), Styler(style)]
+        context.layerToLoadOnCompletionDetails(path).setPostProcessor(_waiting[-1])
+
+
+def _ramp(
+    layer: Any, band: int, colours: Sequence[str], high: float, labels: Sequence[str]
+) -> None:
+    """Colour a band from 0 to `high`, with a label for each colour in the legend."""
+    steps = [(place / (len(colours) - 1), QColor(colour)) for place, colour in enumerate(colours)]
+    stops = [QgsGradientStop(*step) for step in steps[1:-1]]
+    function = QgsColorRampShader(
+        0, high, QgsGradientColorRamp(steps[0][1], steps[-1][1], False, stops)
+    )
+    item = QgsColorRampShader.ColorRampItem
+    function.setColorRampItemList(
+        [item(at * high, c, label) for (at, c), label in zip(steps, labels)]
+    )
+    legend = function.legendSettings()
+    legend.setUseContinuousLegend(False)  # the continuous one takes five times the room
+    shader = QgsRasterShader(0, high)
+    shader.setRasterShaderFunction(function)
+    renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), band, shader)
+    renderer.setClassificationMin(0)
+    renderer.setClassificationMax(high)
+    layer.setRenderer(renderer)
+
+
+def _material(layer: Any, index: int, name: str) -> None:
+    _ramp(layer, index + 1, ("#FFFFFF", material_colour(index)), 1, ("0", f"1 = all {name}"))
+
+
+def abundance(names: Sequence[str]) -> Style:
+    """Return the style that adds a composite: a layer for each material, mixed like inks.
+
+    QGIS has no renderer for more than three bands. Layers that multiply work for any number, are
+    saved with the project, and let the user switch each material off.
+    """
+
+    def style(layer: Any, project: Any) -> None:
+        _material(layer, 0, names[0])
+        if project is None:
+            return
+        root = project.layerTreeRoot()
+        group = QgsLayerTreeGroup(f"{COMPOSITE_GROUP} ({layer.name()})")
+        root.insertChildNode(0, group)
+        for index, name in enumerate(names):
+            own = QgsRasterLayer(layer.source(), name, layer.providerType())
+            _material(own, index, name)
+            if index < len(names) - 1:  # the lowest is the paper that the others are printed on
+                own.setBlendMode(QPainter.CompositionMode.CompositionMode_Multiply)
+            project.addMapLayer(own, False)
+            group.addLayer(own).setExpanded(len(names) <= 8)
+        first = group.findLayerIds()[0]
+        QTimer.singleShot(0, lambda: _raise_group(project, first))
+
+    return style
+
+
+def _raise_group(project: Any, layer_id: str) -> None:
+    """Put the composite back on top, once the run's other layers have been added."""
+    try:
+        root = project.layerTreeRoot()
+    except RuntimeError:  # the project is gone
+        return
+    node = root.findLayer(layer_id)
+    if node is not None and root.children()[0] != node.parent():
+        group = node.parent()
+        root.insertChildNode(0, group.clone())
+        group.parent().removeChildNode(group)
+
+
+def guidance(layer: Any, project: Any) -> None:
+    """Show band 1, from mixed to pure."""
+    _ramp(layer, 1, GUIDANCE_RAMP, 0.5, ("0 mixed", "0.125", "0.25", "0.375", "0.5 pure"))
+
+
+def residual(layer: Any, project: Any) -> None:
+    """Show an error map. Where it is only noise, it looks dark."""
+    median, top = layer.dataProvider().cumulativeCut(1, 0.5, 0.99, layer.extent(), SAMPLE_SIZE)
+    high = max(top, 3 * median) if top > 0 else 1.0
+    labels = [f"{high * step / 4:.2g}" for step in range(5)]
+    _ramp(
+        layer, 1, RESIDUAL_RAMP, high, ["0 fits well", *labels[1:-1], f"{labels[-1]} fits poorly"]
+    )
+
+
+def dominant(names: Sequence[str]) -> Style:
+    """Return the style of the class map."""
+
+    def style(layer: Any, project: Any) -> None:
+        entry = QgsPalettedRasterRenderer.Class
+        classes = [entry(n + 1, QColor(material_colour(n)), name) for n, name in enumerate(names)]
+        layer.setRenderer(QgsPalettedRasterRenderer(layer.dataProvider(), 1, classes))
+
+    return style
+
+
+def true_colour(bands: Sequence[int], high: float) -> Style:
+    """Return the style that shows these red, green and blue bands from 0 to `high`."""
+
+    def style(layer: Any, project: Any) -> None:
+        renderer = QgsMultiBandColorRenderer(layer.dataProvider(), *bands)
+        for colour, band in zip(("Red", "Green", "Blue"), bands):
+            stretch = QgsContrastEnhancement(layer.dataProvider().dataType(band))
+            stretch.setContrastEnhancementAlgorithm(
+                QgsContrastEnhancement.ContrastEnhancementAlgorithm.StretchToMinimumMaximum
+            )
+            stretch.setMinimumValue(0)
+            stretch.setMaximumValue(high)
+            getattr(renderer, f"set{colour}ContrastEnhancement")(stretch)
+        layer.setRenderer(renderer)
+
+    return style
