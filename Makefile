@@ -6,7 +6,7 @@ QGIS_PACKAGES := qgis python3-qgis qgis-providers python3-rasterio python3-xarra
 	python3-matplotlib python3-jinja2 python3-distributed python3-venv libopenblas0-pthread \
 	gdal-bin chromium
 
-.PHONY: demo test test-newest test-qgis lint plugin accuracy bench paper
+.PHONY: demo test test-newest test-qgis lint plugin accuracy ground bench paper
 
 demo: .venv/installed
 	$(BIN)/rrlbs demo --output build/demo --overwrite
@@ -31,7 +31,7 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	mkdir -p .venv/source && ln -sfn ../.. .venv/source/rrlbs
 	cd .venv/source && ../bin/mypy --config-file rrlbs/pyproject.toml rrlbs
-	cd .venv/source && ../bin/lint-imports --no-cache --config rrlbs/pyproject.toml
+	cd .venv/source && ../bin/lint-imports --no-cache --no-logo rrlbs/pyproject.toml
 	$(BIN)/bandit -q -r __init__.py core processing_provider rrlbs_plugin
 
 plugin:
@@ -39,6 +39,9 @@ plugin:
 
 accuracy: .venv/installed
 	$(BIN)/python benchmarks/accuracy.py
+
+ground: .venv/installed
+	$(BIN)/python benchmarks/ground.py
 
 bench: .venv/installed
 	-sh tools/install_packages.sh otb-bin

@@ -9,7 +9,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from .core.api import abundance, compare, count, demo, evaluate, identify, unmix
+    from .core.api import abundance, compare, count, cover, demo, evaluate, identify, unmix
     from .core.errors import (
         Cancelled,
         InputError,
@@ -29,6 +29,7 @@ __all__ = [
     "abundance",
     "compare",
     "count",
+    "cover",
     "demo",
     "evaluate",
     "identify",

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from ..core.option_spec import flag
-from ..core.options import EXPERIMENT_SPECS, JOB_OPTIONS, SPECS, Experiment, Options
+from ..core.options import CLASS_FIELD, EXPERIMENT_SPECS, JOB_OPTIONS, SPECS, Experiment, Options
 from ..core.version import VERSION
 
 _METAVARS = {"int": "N", "float": "X", "path": "FILE", "text": "TEXT", "choice": "NAME"}
 _ALIASES = {"sparsity": ["--lambda"]}
-_LIBRARY = "a CSV table, ENVI library, ECOSTRESS file or folder, or a result folder"
+_LIBRARY = "a spectral library as a file or a folder, or a result folder"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -81,6 +81,14 @@ def build() -> argparse.ArgumentParser:
     abundance = command("abundance", "map scenes with known endmembers")
     abundance.add_argument("--library", required=True, metavar="FILE", help=_LIBRARY)
     _add_mapping(abundance)
+
+    cover = command("cover", "map the cover of classes, from a library or from marked samples")
+    cover.add_argument("--library", metavar="FILE", help=f"spectra with classes: {_LIBRARY}")
+    cover.add_argument(
+        "--samples", metavar="FILE", help="points or polygons: GeoJSON, GeoPackage or shapefile"
+    )
+    cover.add_argument("--classes", metavar="FIELD", help=CLASS_FIELD.help)
+    _add_mapping(cover)
 
     count = command("count", "recommend how many materials to map")
     count.add_argument("inputs", nargs="+", metavar="INPUT", help="scenes with the same bands")

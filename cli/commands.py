@@ -17,6 +17,7 @@ from ..core.results.destinations import Destinations
 if TYPE_CHECKING:
     from ..core.jobs.evaluate import Evaluation
     from ..core.results.outcome import Outcome
+    from ..core.results.summary import Area
 
 
 def _options(arguments: Namespace) -> Options:
@@ -40,9 +41,16 @@ def _table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> list[str]:
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
 
 
-def _cover(outcome: Outcome, arguments: Namespace) -> list[str]:
-    rows = [(name, f"{percent:5.1f}%") for name, _, _, percent in outcome.areas]
-    return [*_table(("material", "cover"), rows), f"Results are in {arguments.output}"]
+def _areas(outcome: Outcome, arguments: Namespace) -> list[str]:
+    def bounds(area: Area) -> str:
+        return "{:.1f} to {:.1f}%".format(*area.bounds[4:]) if area.bounds else ""
+
+    rows = [
+        (area.name, f"{area.percent:5.1f}%", bounds(area), kind)
+        for area, kind in zip(outcome.areas, outcome.findings.kinds)
+    ]
+    header = ("material", "cover", "bounds" if outcome.areas[0].bounds else "", "kind")
+    return [*_table(header, rows), f"Results are in {arguments.output}"]
 
 
 def _scores(scores: Evaluation) -> list[str]:
@@ -56,7 +64,7 @@ def unmix(arguments: Namespace, monitor: Monitor) -> list[str]:
     from ..core.jobs.unmix import unmix as job
 
     given = arguments.inputs, arguments.endmembers, arguments.library
-    return _cover(job(*given, _destinations(arguments), _options(arguments), monitor), arguments)
+    return _areas(job(*given, _destinations(arguments), _options(arguments), monitor), arguments)
 
 
 def abundance(arguments: Namespace, monitor: Monitor) -> list[str]:
@@ -64,7 +72,15 @@ def abundance(arguments: Namespace, monitor: Monitor) -> list[str]:
     from ..core.jobs.abundance import abundance as job
 
     given = arguments.inputs, arguments.library
-    return _cover(job(*given, _destinations(arguments), _options(arguments), monitor), arguments)
+    return _areas(job(*given, _destinations(arguments), _options(arguments), monitor), arguments)
+
+
+def cover(arguments: Namespace, monitor: Monitor) -> list[str]:
+    """Run `rrlbs cover`."""
+    from ..core.jobs.cover import cover as job
+
+    given = arguments.inputs, arguments.library, arguments.samples, arguments.classes
+    return _areas(job(*given, _destinations(arguments), _options(arguments), monitor), arguments)
 
 
 def count(arguments: Namespace, monitor: Monitor) -> list[str]:

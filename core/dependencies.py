@@ -6,6 +6,9 @@ import os
 import shutil
 import sys
 from importlib import import_module
+from typing import Any
+
+from .errors import InputError
 
 REQUIRED = ("numpy", "scipy", "rasterio", "xarray")
 _PACKAGE_MANAGERS = (
@@ -60,3 +63,16 @@ def complaint() -> str | None:
         f"RRLbS needs Python packages that this QGIS cannot import: {listed}.\n"
         f"{install_advice(list(missing))}\nThen restart QGIS."
     )
+
+
+def require(name: str, purpose: str) -> Any:
+    """Return a package that only some formats need, or say how to install it."""
+    try:
+        return import_module(name)
+    except Exception as error:  # a package built for another NumPy raises ValueError
+        advice = install_advice([name]).replace("\n", " ")
+        if "qgis" not in sys.modules and sys.prefix != sys.base_prefix:
+            advice = f'Run: "{sys.executable}" -m pip install {name}'
+        raise InputError(
+            f"Reading {purpose} needs the package {name} ({error}). {advice}"
+        ) from None

@@ -48,7 +48,7 @@ class Options:
         "path",
         "Mask",
         "Use only the pixels where this raster, on any grid, is not zero, or that lie in these "
-        "GeoJSON polygons.",
+        "polygons: GeoJSON, GeoPackage or shapefile.",
     )
     band_axis: str | None = option(
         None,
@@ -150,6 +150,12 @@ class Options:
         "Skip the refinement",
         "For experiments: leave the penalty's bias in the endmembers of rrlbs.",
     )
+    no_endmembers: bool = option(
+        False,
+        "bool",
+        "Do without the scene's endmembers",
+        "For experiments on cover: keep to the regression, even where the samples are mixed.",
+    )
     brightness: str = option(
         "variable",
         "choice",
@@ -157,6 +163,12 @@ class Options:
         "variable lets each pixel be lit differently, as under shade or on slopes. fixed is "
         "fully constrained least squares (FCLS).",
         choices=("variable", "fixed"),
+    )
+    intervals: bool = option(
+        False,
+        "bool",
+        "Intervals",
+        "Also give an 80% interval for each fraction, and bounds for the areas.",
     )
     max_angle: float = option(
         0.1,
@@ -251,8 +263,17 @@ _FITTING = (
 )
 #: The options that each job takes.
 JOB_OPTIONS = {
-    "unmix": (*_READING, *_FITTING, "max_angle", *_RUNNING),
-    "abundance": ("brightness", *_READING, "seed", "sigma", "loss_power", *_RUNNING),
+    "unmix": (*_READING, *_FITTING, "intervals", "max_angle", *_RUNNING),
+    "abundance": ("brightness", *_READING, "seed", "sigma", "loss_power", "intervals", *_RUNNING),
+    "cover": (
+        *_READING,
+        "seed",
+        "sigma",
+        "guidance_mode",
+        "trust_all_bands",
+        "no_endmembers",
+        *_RUNNING,
+    ),
     "count": (*_READING, "seed", *_RUNNING),
     "identify": ("max_angle", "matches"),
     "compare": (*_READING, "seed", "max_iterations", "tolerance", "workers"),
@@ -274,6 +295,14 @@ ENDMEMBER_COUNT = Spec(
     "How many materials (endmembers) to find.",
     low=MIN_ENDMEMBERS,
     high=MAX_ENDMEMBERS,
+)
+
+
+CLASS_FIELD = Spec(
+    "text",
+    "Class field",
+    "The attribute of the samples or the library that holds the class. If the two differ, give "
+    "both with a comma. Leave it out to have the attributes listed.",
 )
 
 

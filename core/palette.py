@@ -2,12 +2,34 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
+from functools import cache
+
+from .kinds import BUILT, DRY, GREEN, SNOW, UNKNOWN, WATER, kind_by_name
+
 #: From Okabe and Ito's set and Paul Tol's muted one, both made for colour-blind readers. With the
 #: brightest endmember first, this order tends to give soil, leaves and water fitting colours.
 _MATERIALS = (
     *("#CC79A7", "#E69F00", "#009E73", "#332288", "#56B4E9", "#D55E00", "#F0E442", "#0072B2"),
     *("#882255", "#999933", "#44AA99", "#DDCC77", "#117733", "#AA4499", "#88CCEE", "#CC6677"),
 )
+#: Each kind's shades differ in lightness, which every reader sees.
+_FAMILIES = {
+    GREEN: ("#1B7837", "#7FD34E", "#00401E", "#44AA99", "#D5EFA8"),
+    DRY: ("#C8923A", "#6B3A0E", "#EBD3A0", "#A6611A"),
+    WATER: ("#2166D0", "#8EC9F5", "#14246E"),
+    BUILT: ("#B2182B", "#9A9A9A", "#762A83", "#3A3A3A", "#F4A0C0", "#D55E00"),
+    SNOW: ("#CFEFF7", "#C2B5E0"),
+}
+#: Linear RGB as seen with each of the two common colour blindnesses, and without (Viénot 1999).
+_EYES = (
+    ((0.2928, 0.7072, 0), (0.2928, 0.7072, 0), (-0.0223, 0.0223, 1)),
+    ((0.1124, 0.8876, 0), (0.1124, 0.8876, 0), (0.004, -0.004, 1)),
+    ((1, 0, 0), (0, 1, 0), (0, 0, 1)),
+)
+#: Colours that are this far apart for every reader, in levels of 255, are told apart on a map.
+APART = 40
 #: Stops of the viridis and magma ramps, which read in order without colour vision.
 GUIDANCE_RAMP = ("#440154", "#3B528B", "#21918C", "#5EC962", "#FDE725")
 RESIDUAL_RAMP = ("#000004", "#51127C", "#B73779", "#FC8961", "#FCFDBF")
@@ -22,3 +44,39 @@ def material_colour(index: int) -> str:
     """Return the colour of the material at this index. Past the set, it repeats darker."""
     lap, place = divmod(index, len(_MATERIALS))
     return "#" + "".join(f"{round(level * 0.7**lap):02X}" for level in to_rgb(_MATERIALS[place]))
+
+
+@cache
+def _as_seen(colour: str) -> list[list[float]]:
+    light = [(level / 255) ** 2.2 for level in to_rgb(colour)]
+    mixes = ([sum(w * part for w, part in zip(row, light)) for row in eye] for eye in _EYES)
+    return [[255 * max(level, 0) ** (1 / 2.2) for level in mix] for mix in mixes]
+
+
+def distance(first: str, second: str) -> float:
+    """Return how far apart two colours are for the reader who sees them closest."""
+    return min(map(math.dist, _as_seen(first), _as_seen(second)))
+
+
+def material_colours(
+    names: Sequence[str], kinds: Sequence[str], earlier: Sequence[str] = ()
+) -> list[str]:
+    """Return a colour for each material, by its name if that tells, and otherwise by its kind.
+
+    A material keeps its `earlier` colour where that still suits it.
+    """
+    by_name = map(kind_by_name, names)
+    families = [_FAMILIES.get(kind if own == UNKNOWN else own) for own, kind in zip(by_name, kinds)]
+    if not (any(families) or earlier):
+        return list(map(material_colour, range(len(names))))
+    spare = list(map(material_colour, range(len(names) + len(_MATERIALS))))
+    chosen = {n: own for n, own in enumerate(earlier) if own in (families[n] or [own])}
+    # Each kind's first material chooses before any kind's second, and the unknown ones last.
+    turns = [families[:n].count(own) if own else len(names) for n, own in enumerate(families)]
+    for number in sorted(set(range(len(names))) - set(chosen), key=lambda n: (turns[n], n)):
+        own = [colour for colour in families[number] or () if colour not in chosen.values()]
+        chosen[number] = max(
+            own or spare,
+            key=lambda colour: min([APART, *(distance(colour, c) for c in chosen.values())]),
+        )
+    return [chosen[number] for number in range(len(names))]

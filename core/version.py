@@ -1,5 +1,5 @@
 """The version. A test keeps `metadata.txt` in step with it."""
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"
 #: Of `run.json` and the result folder that it describes.
 FORMAT_VERSION = 1

@@ -8,6 +8,7 @@ from qgis.core import QgsProcessingProvider
 
 from .algorithms.abundance import Abundance
 from .algorithms.count import Count
+from .algorithms.cover import Cover
 from .algorithms.demo import Demo
 from .algorithms.evaluate import Evaluate
 from .algorithms.identify import Identify
@@ -34,5 +35,5 @@ class Provider(QgsProcessingProvider):
         return ["tif", "tiff", "bsq", "bil", "bip", "img"]
 
     def loadAlgorithms(self) -> None:
-        for algorithm in (Unmix, Abundance, Count, Identify, Evaluate, Demo):
+        for algorithm in (Unmix, Cover, Abundance, Count, Identify, Evaluate, Demo):
             self.addAlgorithm(algorithm())

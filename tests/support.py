@@ -1,6 +1,7 @@
 """Scenes with known truth, and the plumbing that the tests share."""
 
 import csv
+import json
 import os
 import subprocess
 import sys
@@ -218,3 +219,25 @@ def judge(shared, result, reference):
         [sys.executable, shared / "score.py", result, reference], text=True
     )
     return [float(word) for word in printed.split()[1::2]]
+
+
+def write_features(path, features, crs=None):
+    """Write GeoJSON from (geometry, properties) pairs."""
+    items = [{"type": "Feature", "geometry": shape, "properties": own} for shape, own in features]
+    named = {"crs": {"type": "name", "properties": {"name": crs}}} if crs else {}
+    path.write_text(json.dumps({"type": "FeatureCollection", "features": items, **named}))
+    return path
+
+
+def point(row, column):
+    """Return the centre of a pixel on the `UTM` grid."""
+    return {"type": "Point", "coordinates": [400_015 + 30 * int(column), 5_799_985 - 30 * int(row)]}
+
+
+def purest_points(abundance, names, each=4):
+    """Return features on each material's purest pixels."""
+    return [
+        (point(*np.unravel_index(place, share.shape)), {"class": name})
+        for share, name in zip(abundance, names)
+        for place in np.argsort(-share, axis=None)[:each]
+    ]

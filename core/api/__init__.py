@@ -14,6 +14,7 @@ from ..errors import RRLbSWarning
 from ..jobs import abundance as abundance_job
 from ..jobs import compare as compare_job
 from ..jobs import count as count_job
+from ..jobs import cover as cover_job
 from ..jobs import demo as demo_job
 from ..jobs import evaluate as evaluate_job
 from ..jobs import identify as identify_job
@@ -90,6 +91,31 @@ def abundance(
     chosen, monitor = options_for("abundance", options), _monitor(progress)
     files = None if output is None else Destinations(Path(output), {}, report, dominant, overwrite)
     outcome = abundance_job.abundance(_several(source), Path(library), files, chosen, monitor)
+    return _as_given(source, to_datasets(outcome, monitor.warnings))
+
+
+def cover(
+    source: Any,
+    library: PathLike | None = None,
+    *,
+    samples: PathLike | None = None,
+    classes: str | None = None,
+    output: PathLike | None = None,
+    report: bool = True,
+    dominant: bool = False,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Any:
+    """Map the cover of classes, from a library's spectra, from samples on the scene, or both.
+
+    `classes` is the attribute that holds each one's class. The result is as `unmix`'s, with the
+    classes along `endmember`, and each fraction's 80% interval in `lower` and `upper`.
+    """
+    chosen, monitor = options_for("cover", options), _monitor(progress)
+    files = None if output is None else Destinations(Path(output), {}, report, dominant, overwrite)
+    labelled = _path(library), _path(samples), classes
+    outcome = cover_job.cover(_several(source), *labelled, files, chosen, monitor)
     return _as_given(source, to_datasets(outcome, monitor.warnings))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ..files import gdal
-from ..passes.solution import Solution
+from ..results.findings import Findings
 from ..results.outcome import Outcome
 from ..scenes.array import ArrayScene, spatial_coordinates
 from ..scenes.scene import Scene
@@ -18,21 +18,21 @@ from ..version import VERSION
 
 def _read_maps(files: dict[str, Path]) -> list[Any]:
     layers = []
-    for key in ("abundance", "guidance", "residual"):
+    for key in filter(files.get, ("abundance", "guidance", "residual", "lower", "upper")):
         with gdal.reading(str(files[key])) as raster:
             layers.append(raster.read())
-    return [layers[0], *layers[1], layers[2][0]]
+    return [layers[0], *layers[1], layers[2][0], *layers[3:]]
 
 
-def _dataset(solution: Solution, scene: Scene, maps: list[Any]) -> xr.Dataset:
-    survey = solution.survey
+def _dataset(findings: Findings, scene: Scene, maps: list[Any]) -> xr.Dataset:
     band, y, x = scene.array.dims if isinstance(scene, ArrayScene) else ("band", "y", "x")
     coordinates: dict[Any, Any] = {
-        band: 1 + np.arange(len(survey.used)),
-        "endmember": solution.names,
+        band: 1 + np.arange(len(findings.used)),
+        "endmember": findings.names,
+        "kind": ("endmember", findings.kinds),
     }
-    if np.isfinite(survey.wavelengths).any():
-        coordinates["wavelength_nm"] = (band, survey.wavelengths)
+    if np.isfinite(findings.wavelengths).any():
+        coordinates["wavelength_nm"] = (band, findings.wavelengths)
     if isinstance(scene, ArrayScene):
         coordinates.update({name: own.variable for name, own in scene.array.coords.items()})
     else:
@@ -41,11 +41,15 @@ def _dataset(solution: Solution, scene: Scene, maps: list[Any]) -> xr.Dataset:
     return xr.Dataset(
         {
             "abundance": (("endmember", y, x), maps[0], located),
-            "guidance": ((y, x), maps[1], located | {"long_name": solution.guidance_name}),
+            "guidance": ((y, x), maps[1], located | {"long_name": findings.guidance_name}),
             "initial_guidance": ((y, x), maps[2], located),
             "residual": ((y, x), maps[3], located),
-            "endmembers": ((band, "endmember"), solution.endmembers),
-            "band_weight": (band, solution.band_weights),
+            "endmembers": ((band, "endmember"), findings.endmembers),
+            "band_weight": (band, findings.weights),
+            **{
+                key: (("endmember", y, x), own, located)
+                for key, own in zip(("lower", "upper"), maps[4:])
+            },
         },
         coordinates,
     )
@@ -53,10 +57,10 @@ def _dataset(solution: Solution, scene: Scene, maps: list[Any]) -> xr.Dataset:
 
 def to_datasets(outcome: Outcome, warnings: list[str]) -> list[xr.Dataset]:
     """Return a Dataset for each input."""
-    solution = outcome.solution
+    scenes = outcome.solution.survey.scenes if outcome.solution else ()
     all_maps = outcome.maps or map(_read_maps, outcome.scene_files)
     attributes = {"rrlbs_version": VERSION, "warnings": "\n".join(warnings)}
     return [
-        _dataset(solution, scene, maps).assign_attrs(attributes)
-        for scene, maps in zip(solution.survey.scenes, all_maps)
+        _dataset(outcome.findings, scene, maps).assign_attrs(attributes)
+        for scene, maps in zip(scenes, all_maps)
     ]

@@ -6,7 +6,7 @@ import csv
 import io
 import re
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, zip_longest
 
 from ..errors import InputError
 
@@ -108,3 +108,27 @@ def to_number(cell: str, mark: str, line: int, source: str) -> float:
         )
     plain = bare.rstrip("%").replace("," if mark == "." else ".", "").replace(",", ".")
     return float(plain) / (100 if bare.endswith("%") else 1)
+
+
+def split_records(text: str, source: str) -> list[dict[str, str]]:
+    """Return the rows of a table of words, each by the labels in its first full row."""
+
+    def usual_width(separator: str) -> float:
+        widths = sorted(len(row.cells) for row in _split(text, separator, _LINES_TO_JUDGE))
+        return widths[len(widths) // 2] if widths else 0
+
+    try:
+        rows = _split(text, max("\t;|,", key=usual_width))
+    except csv.Error as error:
+        raise InputError(f"{source} is not a table ({error}). Export it again as CSV.") from None
+    filled = [sum(map(bool, row.cells)) for row in rows]
+    while len(rows) > 1 and filled.pop(0) < min(2, max(filled)):
+        rows.pop(0)  # a title
+    return [
+        {
+            label: cell
+            for label, cell in zip_longest(rows[0].cells, row.cells, fillvalue="")
+            if label
+        }
+        for row in rows[1:]
+    ]

@@ -11,10 +11,11 @@ import numpy as np
 
 from ..errors import InputError
 from ..libraries.formats import read_library
-from ..libraries.matching import on_bands
+from ..libraries.matching import on_bands, unit_factor
 from ..libraries.spectrum import Library
 from ..limits import MAX_KNOWN_ENDMEMBERS
 from ..model.mapping.abundance import Inversion, loss_weights, restrained, thinned
+from ..model.mapping.intervals import linear_margins
 from ..model.methods import GINI
 from ..model.problem import Array, Fit, part
 from ..monitor import Monitor
@@ -29,9 +30,6 @@ from ..runtime.execution import Runner
 from ..scenes.products import open_scenes
 from ..scenes.scene import Scene
 
-#: Libraries and scenes hold reflectance as a fraction, in percent, or times 1,000 or 10,000. No
-#: difference in brightness comes near the least of those factors, but this is between the two.
-UNIT_MISMATCH = 20.0
 #: With fixed brightness, a scene that is this many times off gives wrong fractions.
 BRIGHTNESS_MISMATCH = 2.0
 
@@ -51,7 +49,8 @@ def _distinct(library: Library, spectra: Array, monitor: Monitor) -> tuple[list[
     if not MIN_ENDMEMBERS <= len(kept) <= MAX_KNOWN_ENDMEMBERS:
         raise InputError(
             f"{library.path.name} has {len(kept)} distinct spectra, and mapping takes from "
-            f"{MIN_ENDMEMBERS} to {MAX_KNOWN_ENDMEMBERS}. Pass one spectrum for each material."
+            f"{MIN_ENDMEMBERS} to {MAX_KNOWN_ENDMEMBERS}. Pass one spectrum for each material, "
+            f"or map classes with cover."
         )
     return [names[index] for index in kept.values()], spectra[:, list(kept.values())]
 
@@ -59,10 +58,7 @@ def _distinct(library: Library, spectra: Array, monitor: Monitor) -> tuple[list[
 def _in_scene_units(free: Inversion, pixels: Array, runner: Runner) -> Inversion:
     """Scale the endmembers by a power of ten if the library is plainly in other units."""
     ratio = float(np.median(free.amounts(thinned(pixels, 500)).sum(axis=0))) or 1.0
-    factor = 1.0
-    if not 1 / UNIT_MISMATCH < ratio < UNIT_MISMATCH:
-        factor = 10.0 ** round(np.log10(ratio))
-        runner.monitor.warn(f"The library was multiplied by {factor:g} to match the scene's units.")
+    factor = unit_factor(ratio, runner.monitor.warn)
     off = ratio / factor
     if runner.options.brightness == "fixed" and max(off, 1 / off) > BRIGHTNESS_MISMATCH:
         runner.monitor.warn(
@@ -79,7 +75,8 @@ def _solve(scenes: Sequence[Scene], names: list[str], spectra: Array, runner: Ru
     if len(names) > len(sample.pixels):
         raise InputError(
             f"The library has {len(names)} spectra, but shares only {len(sample.pixels)} usable "
-            f"bands with the scene. Keep at most {len(sample.pixels)} spectra."
+            f"bands with the scene. Keep at most {len(sample.pixels)} spectra, or map classes "
+            f"with cover."
         )
     with monitor.stage("fitting", 0.3, 0.5) as tick:
         endmembers = spectra[sample.used] / sample.level
@@ -93,7 +90,10 @@ def _solve(scenes: Sequence[Scene], names: list[str], spectra: Array, runner: Ru
         else:
             inversion = restrained(pixels, free, part(tick, 0.7, 1))
         _, sigma = sample.initial_guidance(options.sigma)
-    return Solution(sample, names, inversion, sigma, Fit(inversion.endmembers), GINI)
+        margins = (
+            linear_margins(inversion, pixels, [], options.seed, tick) if options.intervals else None
+        )
+    return Solution(sample, names, inversion, sigma, Fit(inversion.endmembers), GINI, None, margins)
 
 
 def abundance(

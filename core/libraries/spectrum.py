@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import unicodedata
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +26,8 @@ class Spectrum:
     widths: Array  #: nm
     #: Band numbers from 1, if the file gives them.
     bands: Array | None = None
+    #: Whatever else the file says of it, such as its class.
+    attributes: dict[str, str] = field(default_factory=dict)
 
 
 def measured(values: Array) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -37,8 +38,16 @@ def _is_numeric(row: Row) -> bool:
     return any(is_number(_without_unit(cell)) for cell in row.cells)
 
 
-def _trim(rows: list[Row], source: str) -> list[Row]:
-    """Drop titles, notes and empty columns, and make the rows equally long."""
+def _describes(row: Row) -> bool:
+    """Say whether a row of words gives something, such as a class, for each column of spectra."""
+    return not (_is_numeric(row) or any(map(_role, row.cells))) and bool(row.cells[0])
+
+
+def _trim(rows: list[Row], source: str) -> tuple[list[Row], list[Row]]:
+    """Drop titles, notes and empty columns, and make the rows equally long.
+
+    Returns the header and the numbers, and then the further rows of words round the header.
+    """
 
     def filled(row: Row) -> int:
         return sum(map(bool, row.cells))
@@ -59,6 +68,7 @@ def _trim(rows: list[Row], source: str) -> list[Row]:
         if is_number(rows[1].cells[0]) and filled(rows[0]) > 1:
             break  # a header that is too short for the data, and not a title
         rows.pop(0)
+    above = [row for row in takewhile(lambda r: not _is_numeric(r), rows) if _describes(row)]
     while len(rows) > 2 and not _is_numeric(rows[0]) and not _is_numeric(rows[1]):
         first, second = rows[:2]
         if any(map(_role, first.cells)) and not any(map(_role, second.cells[1:])):
@@ -78,7 +88,11 @@ def _trim(rows: list[Row], source: str) -> list[Row]:
             f"{rows[0].line} has {len(rows[0].cells)}. Check that the file is whole, and that "
             "commas do not serve both as separators and as decimal marks."
         )
-    return [Row(r.line, [r.cells[p] if p < len(r.cells) else "" for p in kept]) for r in rows]
+
+    def squared(some: list[Row]) -> list[Row]:
+        return [Row(r.line, [r.cells[p] if p < len(r.cells) else "" for p in kept]) for r in some]
+
+    return squared(rows), squared(above)
 
 
 def _runs_one_way(cells: list[str]) -> bool:
@@ -115,26 +129,37 @@ def _is_notes(column: list[tuple[int, str]]) -> bool:
     return bool(filled) and all(cell[0].isalpha() for cell in filled)
 
 
-def _columns(rows: list[Row], source: str) -> tuple[list[str], list[list[tuple[int, str]]]]:
-    """Return each column's label and its (line, cell) entries, turning the table if need be."""
+def _columns(
+    rows: list[Row], above: list[Row], source: str
+) -> tuple[list[str], list[list[tuple[int, str]]], list[dict[str, str]]]:
+    """Return each column's label, (line, cell) entries and attributes, turning it if need be."""
     grid = [[(row.line, cell) for cell in row.cells] for row in rows]
     by_row = _is_by_row(rows, source)
     columns = grid if by_row else [list(column) for column in zip(*grid)]
     if is_number(_without_unit(rows[0].cells[0])):
-        return [""] * len(columns), columns
+        return [""] * len(columns), columns, [{}] * len(columns)
     labels = [column[0][1] for column in columns]
     if not by_row:
         kept = [p for p, column in enumerate(columns) if not p or not _is_notes(column[1:])]
-        return [labels[p] for p in kept], [columns[p][1:] for p in kept]
+        described = [{row.cells[0]: row.cells[p] for row in above} for p in kept]
+        return [labels[p] for p in kept], [columns[p][1:] for p in kept], described
     # Columns of text beside the names, such as classes, are not samples.
     samples = [p for p, (_, cell) in enumerate(columns[0]) if is_number(_without_unit(cell))]
-    return labels, [[column[p] for p in range(samples[0], samples[-1] + 1)] for column in columns]
+    span, fields = slice(samples[0], samples[-1] + 1), rows[0].cells
+    others = [p for p, label in enumerate(fields) if label and not span.start <= p < span.stop]
+    described = [{fields[p]: row.cells[p] for p in others if not _role(fields[p])} for row in rows]
+    return labels, [column[span] for column in columns], described
 
 
 def parse_table(text: str, source: str, default_name: str) -> list[Spectrum]:
     """Return the spectra in a table's text. Those with no label take `default_name`."""
-    rows = _trim(split_rows(text, source), source)
-    labels, columns = _columns(rows, source)
+    return spectra_in(split_rows(text, source), source, default_name)
+
+
+def spectra_in(rows: list[Row], source: str, default_name: str) -> list[Spectrum]:
+    """Do `parse_table` on cells."""
+    rows, above = _trim(rows, source)
+    labels, columns, attributes = _columns(rows, above, source)
     units = _UNIT_IN_LABEL.findall(" ".join(cell for _, cell in columns[0][:1]))
     columns[0] = [(line, _without_unit(cell)) for line, cell in columns[0]]
     mark = decimal_mark([Row(line, [cell]) for column in columns for line, cell in column], source)
@@ -165,8 +190,9 @@ def parse_table(text: str, source: str, default_name: str) -> list[Spectrum]:
             wavelengths * unit,
             column("width") * unit,
             bands if np.isfinite(bands).all() else None,
+            own,
         )
-        for label, values, role in zip(labels, numbers, roles)
+        for label, values, role, own in zip(labels, numbers, roles, attributes)
         if role is None
     ]
 

@@ -1,4 +1,4 @@
-"""Measures of how alike two sets of spectra are."""
+"""Measures of how alike two sets of spectra are, and the conventions for fractions."""
 
 from __future__ import annotations
 
@@ -31,3 +31,9 @@ def to_peak_fractions(abundance: Array, peaks: Array) -> Array:
     """Convert area fractions to those of endmembers that are each scaled to a peak of 1."""
     scaled = abundance * peaks.reshape(-1, *[1] * (abundance.ndim - 1))
     return scaled / np.maximum(scaled.sum(axis=0), 1e-300)
+
+
+def fractions(amounts: Array) -> Array:
+    """Normalise each column to a sum of 1. A pixel that nothing explains is shared evenly."""
+    total = amounts.sum(axis=0)
+    return np.where(total > 0, amounts / np.where(total > 0, total, 1), 1 / len(amounts))

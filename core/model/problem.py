@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from ..options import Options
@@ -37,6 +38,30 @@ class Problem:
     count: int
     options: Options
 
+    def thinned(self, limit: int) -> Problem:
+        """Return it for at most this many of its ordinary pixels, with no neighbours."""
+        chosen = np.flatnonzero(self.ordinary)
+        chosen = chosen[:: -(-len(chosen) // limit)]
+        return replace(
+            self,
+            pixels=self.pixels[:, chosen],
+            neighbours=np.full((4, len(chosen)), -1),
+            ordinary=self.ordinary[chosen],
+            guidance=self.guidance[chosen],
+        )
+
+
+#: The scene decides an endmember if this share of the starts found it.
+DECIDED = 0.5
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """The scene does not decide every endmember."""
+
+    #: A smaller count that it does decide, if there is one.
+    steady_count: int | None
+
 
 @dataclass
 class Fit:
@@ -53,5 +78,10 @@ class Fit:
     loss_power: float = 2.0
     #: (starts, endmembers): the angle from each endmember to its match in each independent start.
     start_angles: Array | None = None
+    #: (starts, endmembers): whether each start mapped the same material.
+    votes: Array | None = None
+    doubt: Doubt | None = None
+    #: (starts, bands, endmembers): other answers that the scene allows, if the starts disagree.
+    rivals: Array | None = None
     #: Values that the method set from the data, for `run.json`.
     resolved: dict[str, Any] = field(default_factory=dict)

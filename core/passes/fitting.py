@@ -2,17 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ..errors import InputError
 from ..limits import MAX_WHOLE_SCENE_VALUES
-from ..model.mapping.abundance import Inversion, endmember_brightness, loss_weights, restrained
+from ..model.finding.consensus import in_order_of
+from ..model.mapping.abundance import (
+    Inversion,
+    area_inversion,
+    endmember_brightness,
+    loss_weights,
+    thinned,
+)
+from ..model.mapping.intervals import linear_margins
 from ..model.measuring.count import distinct_pixels, estimate
 from ..model.methods import REGISTRY
-from ..model.problem import Fit, Problem, Tick, part
+from ..model.problem import Array, Fit, Tick, part
 from ..runtime.execution import Runner
 from ..scenes.scene import Scene
 from .sampling import pixel_count
@@ -41,9 +49,7 @@ def _inversion(sample: Survey, fit: Fit, blind_to_noise: bool, tick: Tick) -> In
         brightness = endmember_brightness(fit.abundance[:, sample.ordinary])
         fit.abundance = fit.abundance / brightness[:, None]
         return Inversion(endmembers * brightness, weights)
-    amounts = Inversion(endmembers, weights).amounts(pixels, part(tick, 0.3, 0.9))
-    free = Inversion(endmembers * endmember_brightness(amounts), weights)
-    return restrained(pixels, free, part(tick, 0.9, 1))
+    return area_inversion(pixels, endmembers, weights, part(tick, 0.3, 1))
 
 
 def solve(scenes: Sequence[Scene], count: int | None, runner: Runner) -> Solution:
@@ -66,22 +72,31 @@ def solve(scenes: Sequence[Scene], count: int | None, runner: Runner) -> Solutio
             count = evidence.recommended
         distinct = int(sample.ordinary[distinct_pixels(sample.pixels)].sum())
         _check_count(count, len(sample.pixels), distinct)
-        guidance, sigma = sample.initial_guidance(options.sigma)
-        problem = Problem(
-            sample.pixels,
-            sample.neighbours,
-            sample.trust,
-            sample.ordinary,
-            guidance,
-            count,
-            options,
-        )
+        problem, sigma = sample.problem(count, options)
         fit = method.fit(problem, part(tick, 0.05, 0.9))
-        inversion = _inversion(sample, fit, options.method != "rrlbs", part(tick, 0.9, 1))
+        inversion = _inversion(sample, fit, options.method != "rrlbs", part(tick, 0.9, 0.95))
+        margins = None
+        if options.intervals:
+            pixels = thinned(sample.pixels[:, sample.ordinary])
+            others: Iterable[Array] = (
+                [] if fit.rivals is None else in_order_of(inversion.endmembers, fit.rivals)
+            )
+            rivals = [area_inversion(pixels, other, inversion.band_weights) for other in others]
+            margins = linear_margins(inversion, pixels, rivals, options.seed, part(tick, 0.95, 1))
 
     order = np.argsort(-(sample.trust @ inversion.endmembers), kind="stable")
     fit.abundance = None if fit.abundance is None else fit.abundance[order]
     fit.start_angles = None if fit.start_angles is None else fit.start_angles[:, order]
+    fit.votes = None if fit.votes is None else fit.votes[:, order]
     inversion = replace(inversion, endmembers=inversion.endmembers[:, order])
     names = [f"endmember {number}" for number in range(1, count + 1)]
-    return Solution(sample, names, inversion, sigma, fit, method.guidance_name, evidence)
+    return Solution(
+        sample,
+        names,
+        inversion,
+        sigma,
+        fit,
+        method.guidance_name,
+        evidence,
+        margins and margins.take(order),
+    )

@@ -15,14 +15,15 @@ import xarray as xr
 from rasterio.windows import Window
 
 from ..model.guidance import gini, mean_similarity, squared_distance
-from ..model.mapping.abundance import Inversion, fractions
+from ..model.mapping.estimator import Estimator, LinearEstimator
 from ..model.problem import Array
 from ..scenes.pixels import Decoder
 
 #: Values to work on at once, so that the several passes over them stay in the processor's cache.
 CHUNK_VALUES = 700_000
 #: Where the further maps lie in a stack whose first K layers are the fractions.
-FRACTIONS, LEARNED, INITIAL, RESIDUAL = slice(0, -3), -3, -2, -1
+FRACTIONS, PICTURE, LEARNED, INITIAL, RESIDUAL = slice(0, -6), slice(-6, -3), -3, -2, -1
+FURTHER_MAPS = 6
 
 
 @dataclass(frozen=True)
@@ -30,8 +31,11 @@ class Mapper:
     """All that a worker needs to map a block. It is small, so it travels well."""
 
     decoder: Decoder
-    inversion: Inversion
+    estimator: Estimator
+    count: int
     sigma: float
+    #: Which of the used bands are shown as red, green and blue.
+    picture: list[int]
     #: Takes the norm of a pixel's error to its RMS in physical units.
     to_rms: float
 
@@ -41,7 +45,7 @@ class Block:
     """A mapped window. NaN marks invalid pixels, and distances to them."""
 
     window: Window
-    #: (K + 3, rows, columns). Neither guidance is rescaled yet, and INITIAL is still to be filled.
+    #: (K + 6, rows, columns). Neither guidance is rescaled yet, and INITIAL is still to be filled.
     maps: Array
     #: (rows, columns): squared distances to the next pixel to the right, and below.
     right: Array
@@ -62,15 +66,12 @@ def map_values(
 ) -> Block:
     """Do `map_block` on plain arrays."""
     height, width = inside.shape
-    endmembers = mapper.inversion.endmembers
-    bands, count = endmembers.shape
-    # A pixel's error is what lies outside the endmembers' span, plus the error within it. The
-    # first needs no abundances, so the spectra can be dropped before those are solved for.
-    basis, in_basis = np.linalg.qr(endmembers)
-    basis = basis.astype(np.float32)
-    projector = np.hstack([mapper.inversion.projector.T, basis]).astype(np.float32, order="C")
+    estimator, count = mapper.estimator, mapper.count
+    basis, (bands, readings) = estimator.basis.astype(np.float32), estimator.readers.shape
+    projector = np.hstack([estimator.readers, basis]).astype(np.float32, order="C")
 
-    projections = np.empty((2 * count, height * width), np.float32)
+    projections = np.empty((projector.shape[1], height * width), np.float32)
+    maps = np.full((count + FURTHER_MAPS, height * width), np.nan, np.float32)
     outside, right, down = np.full((3, height * width), np.nan, np.float32)
     valid = np.empty(height * width, bool)
     sides = np.empty((2, bands, height), np.float32)
@@ -87,24 +88,26 @@ def map_values(
         else:
             first_row = values[:, :width]
         last_row = values[:, -width:]
+        maps[PICTURE, start:end] = values[mapper.picture]
         sides[:, :, rows] = values[:, ::width], values[:, width - 1 :: width]
         projections[:, start:end] = (values.T @ projector).T
-        within = np.matmul(basis, projections[count:, start:end], out=np.empty_like(values))
+        within = np.matmul(basis, projections[readings:, start:end], out=np.empty_like(values))
         within -= values
         outside[start:end] = np.einsum("ln,ln->n", within, within)
 
+    maps[PICTURE, ~valid] = np.nan
     chosen = slice(None) if valid.all() else valid
-    if solved is None:
-        amounts = mapper.inversion.solve(projections[:count, chosen])
+    coordinates = projections[readings:, chosen]
+    if solved is not None and isinstance(estimator, LinearEstimator):
+        shares, within = estimator.given(solved[:count].reshape(count, -1)[:, chosen], coordinates)
     else:
-        amounts = solved[:count].reshape(count, -1)[:, chosen]
-    shares = fractions(amounts).astype(np.float32)
-    maps = np.full((count + 3, height * width), np.nan, np.float32)
+        shares, within = estimator.estimate(projections[:readings, chosen], coordinates)
+    shares = shares.astype(np.float32)
     maps[FRACTIONS, chosen] = shares
     maps[LEARNED, chosen] = gini(shares)
     if solved is not None and len(solved) > count:
         maps[LEARNED, chosen] = solved[count].ravel()[chosen]
-    error = outside[chosen] + squared_distance(projections[count:, chosen], in_basis @ amounts)
+    error = outside[chosen] + np.einsum("dn,dn->n", within, within)
     maps[RESIDUAL, chosen] = np.sqrt(error) * mapper.to_rms
 
     blank = np.where(valid, 0, np.nan).astype(np.float32).reshape(height, width)

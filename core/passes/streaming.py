@@ -14,7 +14,17 @@ from ..model.problem import Array, Tick
 from ..runtime.execution import Runner
 from ..scenes.array import ArrayScene
 from ..scenes.grid import STRIP_PIXELS
-from .mapping import INITIAL, LEARNED, Mapper, map_block, map_values, stitch
+from .mapping import (
+    FRACTIONS,
+    FURTHER_MAPS,
+    INITIAL,
+    LEARNED,
+    RESIDUAL,
+    Mapper,
+    map_block,
+    map_values,
+    stitch,
+)
 from .sampling import split_positions
 from .solution import Solution
 
@@ -74,7 +84,7 @@ def _lazy_maps(scene: ArrayScene, mapper: Mapper) -> Any:
         "byx",
         overlap(inside, {0: 1, 1: 1}, "none"),
         "yx",
-        new_axes={"k": mapper.inversion.endmembers.shape[1] + 3},
+        new_axes={"k": mapper.count + FURTHER_MAPS},
         concatenate=True,
         meta=np.empty((0, 0, 0), np.float32),
     )
@@ -82,13 +92,16 @@ def _lazy_maps(scene: ArrayScene, mapper: Mapper) -> Any:
 
 
 def whole_maps(solution: Solution, number: int, runner: Runner, tick: Tick) -> list[Any]:
-    """Return a scene's fractions, two guidances and residual. They are lazy if the scene is."""
+    """Return a scene's fractions, two guidances, residual, and bounds if it has any.
+
+    They are lazy if the scene is.
+    """
     scene = solution.survey.scenes[number]
     if isinstance(scene, ArrayScene) and scene.is_lazy and solution.fit.abundance is None:
         maps = _lazy_maps(scene, solution.mapper(scene))
     else:
         grid = scene.info.grid
-        maps = np.empty((len(solution.names) + 3, grid.height, grid.width), np.float32)
+        maps = np.empty((len(solution.names) + FURTHER_MAPS, grid.height, grid.width), np.float32)
         for window, strip in stream(solution, number, runner, tick):
             maps[:, window.toslices()[0]] = strip
 
@@ -97,4 +110,13 @@ def whole_maps(solution: Solution, number: int, runner: Runner, tick: Tick) -> l
         blank = np.isnan(layer)
         return rescale(layer, np.where(blank, 1, layer).min(), np.where(blank, 0, layer).max())
 
-    return [maps[:LEARNED], rescaled(maps[LEARNED]), rescaled(maps[INITIAL]), maps[-1]]
+    layers = [maps[FRACTIONS], rescaled(maps[LEARNED]), rescaled(maps[INITIAL]), maps[RESIDUAL]]
+    count, intervals = len(solution.names), solution.intervals
+    if intervals is None:
+        return layers
+    if isinstance(maps, np.ndarray):
+        bounds = intervals(maps)
+    else:
+        chunks = ((2 * count,), *maps.chunks[1:])
+        bounds = maps.map_blocks(intervals, chunks=chunks, meta=np.empty((0, 0, 0), np.float32))
+    return [*layers, bounds[:count], bounds[count:]]

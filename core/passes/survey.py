@@ -11,7 +11,7 @@ from ..errors import InputError, OptionError
 from ..model import guidance
 from ..model.mapping.abundance import thinned
 from ..model.measuring import noise, usable
-from ..model.problem import Array, Tick, part
+from ..model.problem import Array, Problem, Tick, part
 from ..options import Options, parse_band_list
 from ..runtime.execution import Runner
 from ..scenes.pixels import Decoder
@@ -55,6 +55,12 @@ class Survey:
         spread = np.full((len(self.reasons), *values.shape[1:]), np.nan)
         spread[self.used] = values
         return spread
+
+    def problem(self, count: int, options: Options) -> tuple[Problem, float]:
+        """Return the sample as a method sees it, and the σ of its guidance."""
+        initial, sigma = self.initial_guidance(options.sigma)
+        known = self.pixels, self.neighbours, self.trust, self.ordinary, initial
+        return Problem(*known, count, options), sigma
 
     def initial_guidance(self, sigma: float | None) -> tuple[Array, float]:
         """Return the sample's 4-neighbour guidance and σ, given σ in physical units or None."""

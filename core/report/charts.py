@@ -23,10 +23,12 @@ from .images import data_address
 _INK = "#333333"
 
 
-def _axes(height: float, x_label: str, y_label: str) -> Any:
-    figure = Figure(figsize=(9, height), dpi=100)
+def _axes(height: float, x_label: str, y_label: str, width: float = 9) -> Any:
+    figure = Figure(figsize=(width, height), dpi=100)
     axes = figure.add_axes(
-        (0.09, 0.5 / height, 0.89, 1 - 0.62 / height), xlabel=x_label, ylabel=y_label
+        (0.8 / width, 0.5 / height, 1 - 1 / width, 1 - 0.62 / height),
+        xlabel=x_label,
+        ylabel=y_label,
     )
     for side in ("top", "right"):
         axes.spines[side].set_visible(False)
@@ -45,19 +47,31 @@ def _band_axis(wavelengths: Array) -> tuple[Array, str]:
     return 1.0 + np.arange(len(wavelengths)), "Band"
 
 
-def spectra(wavelengths: Array, endmembers: Array) -> str:
-    """Draw (bands, K) spectra, with a gap at NaN and wherever the sensor has one."""
+def _with_gaps(wavelengths: Array, endmembers: Array) -> tuple[Array, Array, str]:
+    """Return (bands, K) spectra in order and their axis, with NaN wherever the sensor has a gap."""
     x, label = _band_axis(wavelengths)
     order = np.argsort(x, kind="stable")
     x, endmembers = x[order], endmembers[order]
     few = len(x) < 30
     gaps = 1 + np.flatnonzero(np.diff(x) > (np.inf if few else 5 * np.median(np.diff(x))))
-    x, endmembers = np.insert(x, gaps, np.nan), np.insert(endmembers, gaps, np.nan, axis=0)
+    return np.insert(x, gaps, np.nan), np.insert(endmembers, gaps, np.nan, axis=0), label
+
+
+def class_spectra(wavelengths: Array, members: Array, colour: str, top: float) -> str:
+    """Draw the (bands, N) spectra of one class, on an axis that reaches `top`."""
+    x, members, label = _with_gaps(wavelengths, members)
+    axes = _axes(2.4, label, "Value", width=4)
+    axes.plot(x, members, color=colour, linewidth=0.8, alpha=max(members.shape[1] ** -0.25, 0.3))
+    axes.set_ylim(0, 1.03 * top)
+    return _render(axes)
+
+
+def spectra(wavelengths: Array, endmembers: Array, colours: Sequence[str]) -> str:
+    """Draw (bands, K) spectra."""
+    x, endmembers, label = _with_gaps(wavelengths, endmembers)
     axes = _axes(3.8, label, "Value")
-    for index, spectrum in enumerate(endmembers.T):
-        axes.plot(
-            x, spectrum, color=material_colour(index), marker="o", markersize=5 if few else 1.2
-        )
+    for spectrum, colour in zip(endmembers.T, colours):
+        axes.plot(x, spectrum, color=colour, marker="o", markersize=5 if len(x) < 30 else 1.2)
     axes.set_ylim(bottom=min(0, axes.get_ylim()[0]))
     return _render(axes)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import io
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.image import imsave
@@ -27,11 +28,20 @@ def _image(rgb: Array, valid: Array) -> str:
     return data_address(buffer.getvalue())
 
 
-def composite(fractions: Array) -> str:
+def picture(bands: Array) -> str:
+    """Show (3, rows, columns) as red, green and blue, with one stretch to keep colours true."""
+    valid = np.isfinite(bands[0])
+    low, high = np.quantile(bands[:, valid], [0.005, 0.99]) if valid.any() else (0, 1)
+    levels = ((bands - low) / ((high - low) or 1)).clip(0, 1) ** 0.7
+    return _image(255 * levels.transpose(1, 2, 0), valid)
+
+
+def composite(fractions: Array, colours: Sequence[str] = ()) -> str:
     """Mix (K, rows, columns) like inks on white, as the layers of the composite in QGIS do."""
     rgb = np.full((*fractions.shape[1:], 3), 255.0)
     for index, share in enumerate(fractions):
-        rgb *= 1 - share[..., None] * (1 - np.array(to_rgb(material_colour(index))) / 255)
+        colour = colours[index] if colours else material_colour(index)
+        rgb *= 1 - share[..., None] * (1 - np.array(to_rgb(colour)) / 255)
     return _image(rgb, np.isfinite(fractions[0]))
 
 

@@ -1,16 +1,18 @@
-"""Where the results of `unmix` and `abundance` go."""
+"""Where the results of the mapping jobs go."""
 
 from __future__ import annotations
 
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 #: Results that each input has for itself, and their names in a folder.
 SCENE_FILES = {
     "abundance": "abundance.tif",
+    "lower": "lower.tif",
+    "upper": "upper.tif",
     "guidance": "guidance.tif",
     "residual": "residual.tif",
     "dominant": "dominant.tif",
@@ -53,13 +55,14 @@ class Destinations:
         wanted = (key for key in SHARED_FILES if self.report or key != "report")
         return {key: self.folder / SHARED_FILES[key] for key in wanted}
 
-    def by_scene(self, stems: Sequence[str]) -> list[dict[str, Path]]:
-        """Return, for each input, the path of each result that is wanted."""
-        wanted = [key for key in SCENE_FILES if self.dominant or key != "dominant"]
+    def by_scene(self, stems: Sequence[str], lacking: Collection[str]) -> list[dict[str, Path]]:
+        """Return, for each input, the path of each result that is wanted and not `lacking`."""
+        there = [key for key in SCENE_FILES if key not in lacking]
+        wanted = [key for key in there if self.dominant or key != "dominant"]
         paths: list[dict[str, Path]] = []
         for number, name in enumerate(folder_names(stems)):
             if self.folder is None or (self.files and not number):
-                own = (key for key in SCENE_FILES if key in self.files and key not in SHARED_FILES)
+                own = (key for key in there if key in self.files and key not in SHARED_FILES)
                 paths.append({key: self.files[key] for key in own})
             elif len(stems) == 1:
                 paths.append(

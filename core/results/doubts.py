@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..model import nnls
-from ..model.mapping.abundance import fractions
-from ..model.metrics import spectral_angles
-from ..passes.solution import Solution
+from ..model.metrics import fractions, spectral_angles
+from ..model.problem import DECIDED
+from ..passes.solution import Classes, Solution
 
 #: In radians. One material's own pixels differ by about this much.
 ALIKE = 0.03
@@ -24,9 +24,15 @@ LARGE_RESIDUAL = 0.1
 BANDS_PER_ENDMEMBER = 3
 #: More pairs than this would bury the other warnings.
 MOST_PAIRS = 5
+#: With more spectra than this, a library has several for each material.
+LARGE_LIBRARY = 15
+#: Warn once this share of the pixels resembles no mixture of the classes.
+NOTABLE_STRANGE = 0.005
+
+_USE_COVER = "If several spectra are of one material, map classes with cover instead."
 
 
-def _about_spectra(solution: Solution) -> Iterator[str]:
+def _about_spectra(solution: Solution, advice: str) -> Iterator[str]:
     names = solution.names
     spectra = solution.inversion.endmembers * solution.survey.trust[:, None]
     lengths = np.linalg.norm(spectra, axis=0)
@@ -35,20 +41,66 @@ def _about_spectra(solution: Solution) -> Iterator[str]:
     for first, second in pairs[:MOST_PAIRS]:
         yield (
             f"{names[first]} and {names[second]} are nearly alike ({angles[first, second]:.3f} "
-            "rad apart), so their shares trade off against each other. Try fewer endmembers."
+            "rad apart), so their shares trade off against each other. {advice}"
         )
     for index in np.flatnonzero(lengths < NEARLY_ZERO * lengths.max()).tolist():
         yield f"{names[index]} is nearly zero: deep shade, or fill that is not declared as no-data."
     for index in range(len(names) if not len(pairs) and len(names) > 2 else 0):
         others, own = np.delete(spectra, index, axis=1), spectra[:, [index]]
         if np.linalg.norm(own - others @ nnls.fit(others, own)) < DEPENDENT * lengths[index]:
-            yield f"{names[index]} is nearly a mixture of the others. Try fewer endmembers."
+            yield f"{names[index]} is nearly a mixture of the others. {advice}"
+
+
+def _about_starts(solution: Solution) -> Iterator[str]:
+    votes, doubt = solution.fit.votes, solution.fit.doubt
+    if votes is None or doubt is None:
+        return
+    weak = np.flatnonzero(votes.mean(axis=0) < DECIDED)
+    listed = ", ".join(f"{solution.names[k]} ({votes[:, k].sum()} of {len(votes)})" for k in weak)
+    advice = f"With {doubt.steady_count} endmembers the result is steady."
+    yield (
+        f"The scene does not decide every endmember. Few of the independent starts found {listed}, "
+        "so what is mapped there is a compromise between several materials. "
+        + (advice if doubt.steady_count else "No smaller count is steady either: try cover.")
+    )
+
+
+def _about_classes(solution: Solution, classes: Classes) -> Iterator[str]:
+    limit, share = solution.strange
+    if share > NOTABLE_STRANGE:
+        yield (
+            f"{share:.1%} of the pixels resemble no mixture of the classes, so their fractions "
+            f"mean little. The residual map is above {limit:.3g} there. Mask them if they are "
+            f"cloud, or add a class or more spectra for them."
+        )
+    if classes.suspects:
+        listed = "; ".join(
+            f"{what} is {own}, but looks like {other}"
+            for what, own, other in classes.suspects[:MOST_PAIRS]
+        )
+        yield f"{len(classes.suspects)} of the spectra or samples may be mislabelled: {listed}."
+    if classes.learned.resolved["endmember_weight"] > 0.5:
+        yield (
+            "The samples contradict each other, as mixed pixels do, so the map leans on the "
+            "scene's own endmembers and tells similar classes apart poorly. Mark more and "
+            "purer pixels."
+        )
 
 
 def doubts(solution: Solution, blind: bool) -> Iterator[str]:
     """Yield each reason for doubt. In a library that the user chose, unused spectra are normal."""
-    yield from _about_spectra(solution)
+    if solution.classes:
+        yield from _about_classes(solution, solution.classes)
+        return
     bands, count = solution.inversion.endmembers.shape
+    if blind or count <= LARGE_LIBRARY:
+        yield from _about_spectra(solution, "Try fewer endmembers." if blind else _USE_COVER)
+    else:
+        yield (
+            f"The library has {count} spectra, whose shares trade off against each other. "
+            f"{_USE_COVER}"
+        )
+    yield from _about_starts(solution)
     pixels, amounts = solution.checked
     shares = fractions(amounts)
     unused = (shares.mean(axis=1) < UNUSED_SHARE) & (shares.max(axis=1) < 0.5) & blind

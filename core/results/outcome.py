@@ -7,16 +7,20 @@ from pathlib import Path
 from typing import Any
 
 from ..passes.solution import Solution
+from .findings import Findings
+from .summary import Area
 
 
 @dataclass
 class Outcome:
     """What a run found, and where it put it."""
 
-    solution: Solution
+    findings: Findings
+    #: None where the maps were made from an earlier result.
+    solution: Solution | None = None
     #: The shared files, and each input's own.
     files: dict[str, Path] = field(default_factory=dict)
     scene_files: list[dict[str, Path]] = field(default_factory=list)
-    areas: list[tuple[str, float, float, float]] = field(default_factory=list)
-    #: With no destinations: each input's fractions, learned and initial guidance, and residual.
+    areas: list[Area] = field(default_factory=list)
+    #: With no destinations: each input's maps, as `streaming.whole_maps` gives them.
     maps: list[list[Any]] = field(default_factory=list)

@@ -19,6 +19,7 @@ from ..options import JOB_OPTIONS, Options
 from ..passes.solution import Solution
 from ..scenes.scene import Scene
 from ..version import FORMAT_VERSION, VERSION
+from .findings import Findings
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,11 @@ def command(request: Request, scenes: Sequence[Scene]) -> str:
                 if str(value).startswith("-")
                 else [flag(name), str(value)]
             )
+    return quoted(words)
+
+
+def quoted(words: Sequence[str]) -> str:
+    """Return a command as this system's shell takes it."""
     return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
 
 
@@ -66,10 +72,8 @@ def _relative(path: Path, folder: Path) -> str:
     return path.relative_to(folder).as_posix() if path.is_relative_to(folder) else str(path)
 
 
-def run_record(
-    request: Request, solution: Solution, monitor: Monitor, outputs: Sequence[Path], folder: Path
-) -> dict[str, Any]:
-    """Return the content of `run.json`, which will lie in `folder`."""
+def run_record(request: Request, solution: Solution) -> dict[str, Any]:
+    """Return what `run.json` says of the request and the fit."""
     survey, fit = solution.survey, solution.fit
     resolved = fit.resolved | {"sigma": solution.sigma * survey.level**2}
     given = {name: getattr(request.options, name) for name in JOB_OPTIONS[request.job]}
@@ -87,15 +91,11 @@ def run_record(
         for scene in survey.scenes
     ]
     record = {
-        "format": FORMAT_VERSION,
-        "version": VERSION,
         "job": request.job,
-        "finished": datetime.now(timezone.utc).isoformat(timespec="seconds"),
         "command": command(request, survey.scenes),
         "inputs": inputs,
         "options": options | {"endmembers": len(solution.names)},
         "seed": request.options.seed,
-        "names": solution.names,
         "fit": {name: value for name, value in resolved.items() if name not in given}
         | {
             "converged": fit.converged,
@@ -106,8 +106,27 @@ def run_record(
             else fit.start_angles.round(4).tolist(),
         },
         "objective": fit.objective,
+    }
+    return _json_safe(record)
+
+
+def stamped(
+    record: dict[str, Any],
+    findings: Findings,
+    monitor: Monitor,
+    outputs: Sequence[Path],
+    folder: Path,
+) -> dict[str, Any]:
+    """Return the content of `run.json`, which will lie in `folder`."""
+    return {
+        "format": FORMAT_VERSION,
+        "version": VERSION,
+        "finished": datetime.now(timezone.utc).isoformat(timespec="seconds"),
+        **record,
+        "names": findings.names,
+        "kinds": findings.kinds,
+        "colours": findings.colours,
         "warnings": monitor.warnings,
         "timings": {stage: round(seconds, 3) for stage, seconds in monitor.timings.items()},
         "outputs": [_relative(path, folder) for path in outputs],
     }
-    return _json_safe(record)

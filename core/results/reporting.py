@@ -5,18 +5,17 @@ from __future__ import annotations
 from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ..model.guidance import rescale
 from ..model.measuring.count import Count
 from ..monitor import Monitor
-from ..passes.mapping import FRACTIONS, LEARNED, RESIDUAL
-from ..passes.summary import Summary
 from ..scenes.pixels import runs
 from ..scenes.scene import Scene
 from .outcome import Outcome
-from .record import Request, command
+from .previews import previews
+from .summary import Summary
 
 
 def can_report(monitor: Monitor) -> bool:
@@ -34,40 +33,52 @@ def can_report(monitor: Monitor) -> bool:
 
 
 def write_report(
-    path: Path, request: Request, outcome: Outcome, summaries: Sequence[Summary], monitor: Monitor
+    path: Path,
+    outcome: Outcome,
+    record: dict[str, Any],
+    inputs: Sequence[tuple[str, Summary]],
+    monitor: Monitor,
 ) -> bool:
-    """Write `report.html`, and say whether that was possible."""
+    """Write `report.html` for these stems and summaries, and say whether that was possible."""
     if not can_report(monitor):
         return False
-    from ..report import pages
+    from ..report import result_page as page
 
-    solution, survey = outcome.solution, outcome.solution.survey
-    previews = []
-    for scene, summary in zip(survey.scenes, summaries):
-        maps = summary.preview
-        guidance = rescale(maps[LEARNED], summary.low[0], summary.high[0])
-        previews.append(pages.Preview(scene.info.stem, maps[FRACTIONS], guidance, maps[RESIDUAL]))
-    reasons = solution.band_reasons
-    distrusted = {reason: runs(reasons == reason) for reason in sorted(set(reasons) - {""})}
-    result = pages.Result(
-        blind=request.job == "unmix",
-        method=request.options.method,
-        inputs=[scene.info.stem for scene in survey.scenes],
-        names=solution.names,
-        wavelengths=survey.wavelengths,
-        endmembers=np.where((reasons == "")[:, None], solution.endmembers, np.nan),
-        band_weights=solution.band_weights,
-        distrusted=distrusted,
+    findings, solution, options = outcome.findings, outcome.solution, record["options"]
+    reasons = findings.reasons
+    result = page.Result(
+        job=record["job"],
+        method=options.get("method"),
+        stems=[stem for stem, _ in inputs],
+        inputs=record["inputs"],
+        materials=list(map(page.Material, findings.names, findings.kinds, findings.colours)),
+        wavelengths=findings.wavelengths,
+        endmembers=findings.trusted_endmembers,
+        band_weights=findings.weights,
+        distrusted={reason: runs(reasons == reason) for reason in sorted(set(reasons) - {""})},
         areas=outcome.areas,
-        previews=previews,
-        guidance_name=solution.guidance_name,
-        fit=solution.fit,
-        count=solution.count,
+        previews=previews(inputs),
+        guidance_name=findings.guidance_name,
         warnings=monitor.warnings,
-        command=command(request, survey.scenes),
-        masked_in_qgis=any(len(s.info.masks) > bool(request.options.mask) for s in survey.scenes),
+        command=record["command"],
+        masked_in_qgis=any(own["masks"] > bool(options.get("mask")) for own in record["inputs"]),
     )
-    path.write_bytes(pages.result_page(result, monitor.check))
+    if solution:
+        result.fit, result.count = solution.fit, solution.count
+        result.true_colour, result.strange_share = solution.picture[1], solution.strange[1]
+    if solution and solution.classes:
+        classes, survey = solution.classes, solution.survey
+        shown = classes.labelled.take(classes.learned.kept)
+        spectra = survey.on_all_bands(shown.spectra * survey.level)
+        result.classes = page.Classes(
+            np.where((reasons == "")[:, None], spectra, np.nan),
+            shown.labels,
+            np.bincount(classes.labelled.labels).tolist(),
+            classes.learned.confusion,
+            classes.suspects,
+            classes.learned.resolved["endmember_weight"],
+        )
+    path.write_bytes(page.result_page(result, monitor.check))
     return True
 
 

@@ -11,9 +11,8 @@ import numpy as np
 from ..files import envi
 from ..files.text import write_table
 from ..model.problem import Array
-from .outcome import Outcome
-
-AREA_HEADER = ("name", "pixels", "area_m2", "percent")
+from .findings import Findings
+from .summary import Area
 
 
 def write_endmembers(path: Path, names: Sequence[str], spectra: Array, wavelengths: Array) -> None:
@@ -22,26 +21,33 @@ def write_endmembers(path: Path, names: Sequence[str], spectra: Array, wavelengt
     write_table(path, ("band", "wavelength_nm", *names), rows.tolist())
 
 
-def write_tables(parts: dict[str, Path], outcome: Outcome) -> None:
+def write_areas(path: Path, areas: Sequence[Area]) -> None:
+    """Write `areas.csv`."""
+    header = list(Area._fields[:4])
+    if areas[0].bounds:
+        header += [f"{figure}_{side}" for figure in header[1:] for side in ("lower", "upper")]
+    write_table(path, header, ((*area[:4], *area.bounds) for area in areas))
+
+
+def write_tables(parts: dict[str, Path], findings: Findings, areas: Sequence[Area]) -> None:
     """Write those of the shared tables that have a path."""
-    solution, survey = outcome.solution, outcome.solution.survey
-    spectra = solution.names, solution.endmembers, survey.wavelengths
+    spectra = findings.names, findings.endmembers, findings.wavelengths
     if "endmembers" in parts:
         write_endmembers(parts["endmembers"], *spectra)
     if "library" in parts:
-        write_envi_library(parts["library"], parts["header"], *spectra, survey.widths)
+        write_envi_library(parts["library"], parts["header"], *spectra, findings.widths)
     if "bands" in parts:
         columns = {
-            "band": 1 + np.arange(len(survey.used)),
-            "wavelength_nm": survey.wavelengths,
-            "used": survey.used.astype(int),
-            "reason": solution.band_reasons,
-            "weight": solution.band_weights,
-            "residual": solution.band_residuals,
+            "band": 1 + np.arange(len(findings.used)),
+            "wavelength_nm": findings.wavelengths,
+            "used": findings.used.astype(int),
+            "reason": findings.reasons,
+            "weight": findings.weights,
+            "residual": findings.residuals,
         }
         write_table(parts["bands"], list(columns), zip(*columns.values()))
     if "areas" in parts:
-        write_table(parts["areas"], AREA_HEADER, outcome.areas)
+        write_areas(parts["areas"], areas)
 
 
 def write_envi_library(

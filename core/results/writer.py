@@ -17,7 +17,7 @@ from rasterio.windows import Window
 from ..errors import OutputError
 from ..files import envi, gdal
 from ..model.problem import Array
-from ..palette import material_colour, to_rgb
+from ..palette import to_rgb
 from ..scenes.grid import Grid, strips
 from .staging import Staging
 
@@ -30,6 +30,7 @@ FORMATS: dict[str, tuple[str, dict[str, str]]] = {
     ".bil": ("ENVI", {"interleave": "bil"}),
     ".bip": ("ENVI", {"interleave": "bip"}),
 }
+DESCRIPTION_DOMAIN = "RRLBS"
 #: What QGIS and GDAL leave beside a raster, and would go on applying to its replacement.
 STALE_SIDECARS = (".aux.xml", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr")
 
@@ -94,9 +95,11 @@ class RasterWriter:
                 "End the name in .tif."
             )
 
-    def create(self, names: Sequence[str], classes: Sequence[str] = (), **tags: str) -> None:
-        """Create the file, with a band for each name."""
-        self._classes = classes
+    def create(
+        self, names: Sequence[str], classes: Sequence[tuple[str, str]] = (), **tags: str
+    ) -> None:
+        """Create the file, with a band for each name. A class is a name and a colour."""
+        self._classes = [name for name, _ in classes]
         profile = self.grid.profile() | {"driver": "GTiff", "count": len(names)}
         profile |= (
             {"dtype": "uint8", "nodata": 0} if classes else {"dtype": "float32", "nodata": np.nan}
@@ -108,7 +111,7 @@ class RasterWriter:
             ]
             raster.update_tags(**tags)
             if classes:
-                colours = {n + 1: (*to_rgb(material_colour(n)), 255) for n in range(len(classes))}
+                colours = {n: (*to_rgb(colour), 255) for n, (_, colour) in enumerate(classes, 1)}
                 raster.write_colormap(1, {0: (0, 0, 0, 0), **colours})
 
     def write(self, window: Window, values: Array) -> None:
@@ -117,6 +120,11 @@ class RasterWriter:
             with gdal.open_quietly(self._tiff, "r+") as raster:
                 raster.write(values, window=window)
             _check_same(self._read(self._tiff, window), values)
+
+    def describe(self, text: str) -> None:
+        """Keep text in the file, under `DESCRIPTION_DOMAIN`, which a GIS does not show."""
+        with self._failures(), gdal.open_quietly(self._tiff, "r+") as raster:
+            raster.update_tags(ns=DESCRIPTION_DOMAIN, result=text)
 
     def read(self, window: Window) -> Array:
         """Return what has been written."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import json
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Union
@@ -13,9 +13,7 @@ from rasterio.vrt import WarpedVRT
 from rasterio.windows import Window
 
 from ..errors import InputError
-from ..files import gdal
-from ..files.text import read_text
-from ..limits import MAX_LIBRARY_BYTES
+from ..files import gdal, vectors
 from ..model.problem import Array
 from .grid import Grid
 
@@ -92,22 +90,21 @@ class MaskRaster:
 Mask = Union[Polygons, MaskRaster]
 
 
+def _has_polygons(name: str) -> bool:
+    path = Path(name.partition("|layername=")[0])
+    if path.suffix.lower() == ".gpkg" and path.name == Path(name).name:
+        with suppress(InputError), gdal.reading(name):
+            return False  # a GeoPackage can hold a raster too
+    return path.suffix.lower() in vectors.SUFFIXES
+
+
 def open_mask(name: str) -> Mask:
-    """Return the mask in a raster or GeoJSON file."""
-    suffix = Path(name).suffix.lower()
-    if suffix == ".shp":
-        raise InputError(
-            f"{name} is a shapefile. Save it as GeoJSON, or use it in the QGIS dialog."
-        )
-    if suffix not in (".geojson", ".json"):
+    """Return the mask in a raster or a vector file."""
+    if not _has_polygons(name):
         return MaskRaster(gdal.resolve(name))
-    try:
-        document = json.loads(read_text(Path(name), MAX_LIBRARY_BYTES))
-        geometries = [item.get("geometry", item) for item in document.get("features", [document])]
-        shapes = [shape for shape in geometries if shape and shape["type"].endswith("Polygon")]
-        crs = (document.get("crs") or {}).get("properties", {}).get("name", "EPSG:4326")
+    layer = vectors.read_features(name)
+    shapes = [shape for shape in layer.geometries if shape and shape["type"].endswith("Polygon")]
+    with suppress(TypeError, KeyError, IndexError):
         if shapes and all(map(features.is_valid_geom, shapes)):
-            return Polygons(tuple(shapes), crs)
-    except (ValueError, KeyError, AttributeError, TypeError, IndexError):
-        pass
-    raise InputError(f"{name} holds no valid GeoJSON polygons. Export the mask again.")
+            return Polygons(tuple(shapes), layer.crs)
+    raise InputError(f"{name} holds no valid polygons. Export the mask again.")

@@ -21,9 +21,9 @@ from ..monitor import Monitor
 from ..options import Options
 from ..passes.fitting import solve
 from ..passes.streaming import whole_maps
-from ..passes.summary import PREVIEW_SIDE
 from ..results.staging import staged
 from ..results.stored import Stored
+from ..results.summary import PREVIEW_SIDE
 from ..runtime.execution import runner
 from ..scenes.scene import Scene
 from ..version import VERSION

@@ -18,7 +18,8 @@ class Abundance(MappingAlgorithm):
     HELP = """Maps each pixel's fractions of materials whose spectra you have.
 
         Every spectrum in the library becomes a material, so keep only those that are in the
-        scene. They are resampled to the scene's bands."""
+        scene. They are resampled to the scene's bands. If it has several spectra for a material,
+        use Map cover classes."""
 
     def definitions(self) -> list[Any]:
         return [
@@ -34,7 +35,8 @@ class Abundance(MappingAlgorithm):
         from ...core.runtime.child import at_full_speed
 
         sources, library = layers.sources(values), values.required_library()
-        options, destinations = values.options("abundance"), self.destinations(values, len(sources))
+        destinations = self.destinations(values, len(sources))
+        options = self.options(values, destinations)
         return lambda monitor, log: self.results(
             at_full_speed(abundance, sources, library, destinations, options, monitor=monitor), log
         )

@@ -6,8 +6,10 @@ from collections.abc import Callable
 from typing import Any
 
 from ...core.errors import OptionError
+from ...core.kinds import UNKNOWN
 from ...core.monitor import Monitor
 from ...core.options import Options
+from ...core.palette import material_colours
 from ..bridge import parameters, styles
 from ..bridge.base import Algorithm, Job
 from ..bridge.values import Values
@@ -55,4 +57,5 @@ class Demo(Algorithm):
 
         styles.style_on_loading(context, results["OUTPUT"], styles.true_colour(TRUE_COLOUR, WHITE))
         if "TRUTH" in results:
-            styles.style_on_loading(context, results["TRUTH"], styles.abundance(NAMES))
+            legend = list(zip(NAMES, material_colours(NAMES, [UNKNOWN] * len(NAMES))))
+            styles.style_on_loading(context, results["TRUTH"], styles.abundance(legend))

@@ -37,12 +37,9 @@ class Unmix(MappingAlgorithm):
         from ...core.runtime.child import at_full_speed
 
         count = parse_endmember_count(values.number("ENDMEMBER_COUNT"))
-        sources, library, options = (
-            layers.sources(values),
-            values.library(),
-            values.options("unmix"),
-        )
+        sources, library = layers.sources(values), values.library()
         destinations = self.destinations(values, len(sources))
+        options = self.options(values, destinations)
         return lambda monitor, log: self.results(
             at_full_speed(unmix, sources, count, library, destinations, options, monitor=monitor),
             log,

@@ -24,6 +24,7 @@ from .parameters import described
 from .values import Values, file_of
 
 if TYPE_CHECKING:
+    from ...core.files.vectors import Features
     from ...core.scenes.masks import Polygons
     from ...core.scenes.scene import Source
 
@@ -84,29 +85,74 @@ def _nodata(layer: Any) -> tuple[tuple[float, float], ...]:
     return tuple(sorted(ranges))
 
 
-def _polygons(geometries: list[Any], crs: Any, layer: Any, values: Values) -> Polygons:
-    from ...core.scenes.masks import Polygons
+def _shapes(geometries: list[Any], crs: Any, layer: Any, values: Values) -> tuple[list, str | None]:
+    """Return GeoJSON in the scene's CRS, by the project's transforms, and the CRS if it is another.
 
+    A shape that cannot be brought there is None.
+    """
     target = layer.crs() if layer else QgsCoordinateReferenceSystem()
+    transform = QgsCoordinateTransform(crs, target, values.context.transformContext())
     shapes = []
     for original in geometries:
         geometry = QgsGeometry(original)
         geometry.convertToStraightSegment()
-        if crs.isValid() and target.isValid() and crs != target:
-            geometry = geometry.densifyByCount(EDGE_POINTS)
-            try:
-                geometry.transform(
-                    QgsCoordinateTransform(crs, target, values.context.transformContext())
-                )
-            except QgsCsException:
-                raise InputError(
-                    "The extent or the polygons cannot be brought into the scene's CRS. "
-                    "Check their CRS, and that they lie near the scene."
-                ) from None
-        shapes.append(json.loads(geometry.asJson()))
+        try:
+            if crs.isValid() and target.isValid() and crs != target and not geometry.isNull():
+                geometry = geometry.densifyByCount(EDGE_POINTS)
+                geometry.transform(transform)
+            shapes.append(json.loads(geometry.asJson()))
+        except QgsCsException:
+            shapes.append(None)
+    return shapes, None if layer or not crs.isValid() else crs.toWkt()
+
+
+def _polygons(geometries: list[Any], crs: Any, layer: Any, values: Values) -> Polygons:
+    from ...core.scenes.masks import Polygons
+
+    shapes, own_crs = _shapes(geometries, crs, layer, values)
+    if None in shapes:
+        raise InputError(
+            "The extent or the polygons cannot be brought into the scene's CRS. "
+            "Check their CRS, and that they lie near the scene."
+        )
     if not shapes:
         raise InputError("The mask layer has no polygons. Choose another, or clear the selection.")
-    return Polygons(tuple(shapes), None if layer or not crs.isValid() else crs.toWkt())
+    return Polygons(tuple(shapes), own_crs)
+
+
+def samples_input() -> Any:
+    """Return the parameter for the marked samples."""
+    kinds = [QgsProcessing.SourceType.TypeVectorAnyGeometry]
+    return described(
+        QgsProcessingParameterFeatureSource("SAMPLES", "Samples", kinds, optional=True),
+        "Points or polygons on the scene, in any CRS, each with its class. Purer is better.",
+    )
+
+
+def samples(values: Values) -> Features | None:
+    """Return the marked samples, if any are given."""
+    from ...core.files.vectors import Features
+
+    if values.raw("SAMPLES") is None:
+        return None
+    source, layer = values.get("Source", "SAMPLES"), values.get("VectorLayer", "SAMPLES")
+    if source is None:
+        raise InputError("The samples cannot be opened. Check the layer or its path.")
+    features, fields, crs = list(source.getFeatures()), source.fields().names(), source.sourceCrs()
+    scene = values.get("RasterLayer", "INPUT")
+    shapes, own_crs = _shapes([own.geometry() for own in features], crs, scene, values)
+    if scene and scene.crs().isValid():  # further scenes may be in another
+        own_crs = scene.crs().toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED_GDAL)
+    rows = [
+        {
+            field: value if isinstance(value, (str, int, float)) else None  # NULL does not pickle
+            for field, value in zip(fields, own.attributes())
+        }
+        for own in features
+    ]
+    stored = layer is not None and layer.providerType() == "ogr"
+    name = layer.source() if stored else source.sourceName()
+    return Features(name, shapes, rows, own_crs, (name.split("|")[0],) if stored else ())
 
 
 def _source(layer: Any, given: Any, values: Values) -> Source:

@@ -1,13 +1,16 @@
-"""The outputs that `unmix` and `abundance` have in common."""
+"""The outputs that the mapping algorithms have in common."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from qgis.core import QgsProcessingParameterFolderDestination
 
 from ...core.errors import OptionError
+from ...core.kinds import legend_label
+from ...core.options import Options
 from ...core.results.destinations import Destinations
 from . import styles
 from .base import Algorithm
@@ -20,6 +23,8 @@ if TYPE_CHECKING:
 #: The parameter for each of the core's results.
 OUTPUTS = {
     "abundance": "ABUNDANCE",
+    "lower": "LOWER",
+    "upper": "UPPER",
     "guidance": "GUIDANCE",
     "residual": "RESIDUAL",
     "dominant": "DOMINANT",
@@ -30,13 +35,14 @@ OUTPUTS = {
     "bands": "BANDS",
     "run": "RUN",
 }
+_BOUNDS = "of each fraction's 80% interval, with the bands of the abundance."
 
 
 class MappingAlgorithm(Algorithm):
     """An algorithm that writes abundance maps and all that goes with them."""
 
-    def destination_parameters(self) -> list[Any]:
-        """Return the outputs."""
+    def destination_parameters(self, intervals: bool = False) -> list[Any]:
+        """Return the outputs. `intervals` says whether the dialog asks for the bounds at first."""
         folder = QgsProcessingParameterFolderDestination(
             "FOLDER", "Folder for the further scenes", None, True, False
         )
@@ -47,6 +53,8 @@ class MappingAlgorithm(Algorithm):
                 "A band for each material: its share of each pixel's area, from 0 to 1.",
                 optional=False,
             ),
+            raster_output("LOWER", "Lower bounds", f"The low end {_BOUNDS}", made=intervals),
+            raster_output("UPPER", "Upper bounds", f"The high end {_BOUNDS}", made=intervals),
             raster_output(
                 "GUIDANCE",
                 "Guidance (purity)",
@@ -96,11 +104,18 @@ class MappingAlgorithm(Algorithm):
         self._folder = {"FOLDER": str(folder)} if scenes > 1 else {}
         return Destinations(folder, files, dominant="dominant" in files, overwrite=True)
 
+    def options(self, values: Values, destinations: Destinations) -> Options:
+        """Return the job's options. Asking for a bound is asking for intervals."""
+        options = values.options(self.NAME)
+        wanted = options.intervals or bool({"lower", "upper"} & destinations.files.keys())
+        return replace(options, intervals=wanted)
+
     def results(self, outcome: Outcome, log: Callable[[str], None]) -> dict[str, Any]:
         """Log the cover, and return the outputs."""
-        self._names = outcome.solution.names
-        for name, _, _, percent in outcome.areas:
-            log(f"{name}: {percent:.1f}% of the area")
+        found = outcome.findings
+        self._legend = list(zip(map(legend_label, found.names, found.kinds), found.colours))
+        for (label, _), area in zip(self._legend, outcome.areas):
+            log(f"{label}: {area.percent:.1f}% of the area")
         written = outcome.files | outcome.scene_files[0]
         return {
             name: str(written[key]) for key, name in OUTPUTS.items() if key in written
@@ -108,10 +123,12 @@ class MappingAlgorithm(Algorithm):
 
     def style_outputs(self, context: Any, results: dict[str, Any]) -> None:
         looks = {
-            "ABUNDANCE": styles.abundance(self._names),
+            "ABUNDANCE": styles.abundance(self._legend),
+            "LOWER": styles.bound(self._legend),
+            "UPPER": styles.bound(self._legend),
             "GUIDANCE": styles.guidance,
             "RESIDUAL": styles.residual,
-            "DOMINANT": styles.dominant(self._names),
+            "DOMINANT": styles.dominant(self._legend),
         }
         for name in looks.keys() & results.keys():
             styles.style_on_loading(context, results[name], looks[name])

@@ -21,7 +21,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QTimer
 from qgis.PyQt.QtGui import QColor, QPainter
 
-from ...core.palette import GUIDANCE_RAMP, RESIDUAL_RAMP, material_colour
+from ...core.palette import GUIDANCE_RAMP, RESIDUAL_RAMP
 
 COMPOSITE_GROUP = "Materials"
 #: Statistics for a stretch come from this many pixels.
@@ -30,6 +30,8 @@ SAMPLE_SIZE = 250_000
 _waiting: list[Styler] = []
 
 Style = Callable[[Any, Any], None]
+#: Each material's label and colour.
+Legend = Sequence[tuple[str, str]]
 
 
 class Styler(QgsProcessingLayerPostProcessorInterface):
@@ -76,11 +78,16 @@ def _ramp(
     layer.setRenderer(renderer)
 
 
-def _material(layer: Any, index: int, name: str) -> None:
-    _ramp(layer, index + 1, ("#FFFFFF", material_colour(index)), 1, ("0", f"1 = all {name}"))
+def _material(layer: Any, index: int, legend: Legend) -> None:
+    _ramp(layer, index + 1, ("#FFFFFF", legend[index][1]), 1, ("0", f"1 = all {legend[index][0]}"))
 
 
-def abundance(names: Sequence[str]) -> Style:
+def bound(legend: Legend) -> Style:
+    """Return the style of a raster of bounds: the first material's, like the abundance."""
+    return lambda layer, project: _material(layer, 0, legend)
+
+
+def abundance(legend: Legend) -> Style:
     """Return the style that adds a composite: a layer for each material, mixed like inks.
 
     QGIS has no renderer for more than three bands. Layers that multiply work for any number, are
@@ -88,19 +95,19 @@ def abundance(names: Sequence[str]) -> Style:
     """
 
     def style(layer: Any, project: Any) -> None:
-        _material(layer, 0, names[0])
+        _material(layer, 0, legend)
         if project is None:
             return
         root = project.layerTreeRoot()
         group = QgsLayerTreeGroup(f"{COMPOSITE_GROUP} ({layer.name()})")
         root.insertChildNode(0, group)
-        for index, name in enumerate(names):
+        for index, (name, _) in enumerate(legend):
             own = QgsRasterLayer(layer.source(), name, layer.providerType())
-            _material(own, index, name)
-            if index < len(names) - 1:  # the lowest is the paper that the others are printed on
+            _material(own, index, legend)
+            if index < len(legend) - 1:  # the lowest is the paper that the others are printed on
                 own.setBlendMode(QPainter.CompositionMode.CompositionMode_Multiply)
             project.addMapLayer(own, False)
-            group.addLayer(own).setExpanded(len(names) <= 8)
+            group.addLayer(own).setExpanded(len(legend) <= 8)
         first = group.findLayerIds()[0]
         QTimer.singleShot(0, lambda: _raise_group(project, first))
 
@@ -135,12 +142,12 @@ def residual(layer: Any, project: Any) -> None:
     )
 
 
-def dominant(names: Sequence[str]) -> Style:
+def dominant(legend: Legend) -> Style:
     """Return the style of the class map."""
 
     def style(layer: Any, project: Any) -> None:
         entry = QgsPalettedRasterRenderer.Class
-        classes = [entry(n + 1, QColor(material_colour(n)), name) for n, name in enumerate(names)]
+        classes = [entry(n, QColor(colour), name) for n, (name, colour) in enumerate(legend, 1)]
         layer.setRenderer(QgsPalettedRasterRenderer(layer.dataProvider(), 1, classes))
 
     return style

@@ -9,7 +9,15 @@ import rasterio
 import rrlbs
 from qgis_support import run_as_task
 from rrlbs.core.options import JOB_OPTIONS
-from support import contents, read_raster, read_table, write_envi, write_raster, write_spectra
+from support import (
+    contents,
+    purest_points,
+    read_raster,
+    read_table,
+    write_envi,
+    write_raster,
+    write_spectra,
+)
 
 pytestmark = pytest.mark.qgis
 TEMPORARY = "TEMPORARY_OUTPUT"
@@ -17,7 +25,15 @@ TEMPORARY = "TEMPORARY_OUTPUT"
 
 def test_everything_is_listed_with_an_icon_and_help(app):
     algorithms = {a.name(): a for a in app.processingRegistry().providerById("rrlbs").algorithms()}
-    assert set(algorithms) == {"unmix", "abundance", "count", "identify", "evaluate", "demo"}
+    assert set(algorithms) == {
+        "unmix",
+        "cover",
+        "abundance",
+        "count",
+        "identify",
+        "evaluate",
+        "demo",
+    }
     for name, algorithm in algorithms.items():
         assert not algorithm.icon().pixmap(16, 16).isNull()
         assert all(parameter.help() for parameter in algorithm.parameterDefinitions())
@@ -235,3 +251,23 @@ def test_one_instance_serves_the_rows_of_a_batch(tmp_path, scene, app, context, 
             algorithm, row | {"GUIDANCE": "", "SPARSITY": None}, context, feedback
         )
         assert succeeded and len(read_raster(results["ABUNDANCE"])) == count
+
+
+def test_cover_from_a_layer_of_samples_and_bounds_on_request(scene, small, run):
+    from qgis.core import QgsFeature, QgsGeometry, QgsVectorLayer
+
+    layer = QgsVectorLayer(
+        "Polygon?crs=EPSG:32733&field=kind:integer&field=note:string", "s", "memory"
+    )
+    for shape, own in purest_points(small.abundance, (7, 8, 9)):
+        (x, y), feature = shape["coordinates"], QgsFeature(layer.fields())
+        feature.setGeometry(QgsGeometry.fromWkt(f"POINT({x} {y + 10_000_000})").buffer(9, 4))
+        feature["kind"] = own["class"]
+        layer.dataProvider().addFeatures([feature])
+    outputs = {"INPUT": str(scene), "ABUNDANCE": TEMPORARY, "UPPER": TEMPORARY}
+    results = run("rrlbs:cover", SAMPLES=layer, CLASSES="kind", **outputs)
+    with rasterio.open(results["ABUNDANCE"]) as raster:
+        assert raster.descriptions == ("7", "8", "9")
+        assert np.abs(raster.read() - small.abundance).mean() < 0.04
+    for made in (results, run("rrlbs:unmix", ENDMEMBER_COUNT=3, **outputs)):
+        assert (read_raster(made["UPPER"]) - read_raster(made["ABUNDANCE"])).mean() > 0.002

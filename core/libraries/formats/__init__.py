@@ -53,7 +53,11 @@ def read_library(source: str | os.PathLike[str], warn: Warn = no_warning) -> Lib
     if path.suffix.lower() == ".hdr":
         files.append(envi.find_data(path))
     files += filter(None, map(envi.find_header, files[:]))
-    return Library(path, [replace(s, name=name) for s, name in zip(spectra, names)], files)
+    named = [
+        replace(own, name=name, attributes={"name": tidy_name(own.name) or name} | own.attributes)
+        for own, name in zip(spectra, names)
+    ]
+    return Library(path, named, files)
 
 
 def _library_files(folder: Path) -> list[Path]:

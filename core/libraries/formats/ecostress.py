@@ -14,6 +14,9 @@ from ..file import LibraryFile
 from ..spectrum import Spectrum
 from ..table import numeric_part
 
+#: Entries that describe the file and not the sample.
+_LAYOUT = re.compile(r"column$|units$|values?$|^additional|^description|^wavelength")
+
 
 def recognises(file: LibraryFile) -> bool:
     """Go by an entry of the header."""
@@ -35,4 +38,7 @@ def read(file: LibraryFile) -> list[Spectrum]:
         raise InputError(f"{path} is in {unit}. Convert it to wavelengths in µm or nm.")
     percent = re.search(r"percent|%", header.get("y units", ""), re.IGNORECASE)
     values = spectrum.values / (100 if percent else 1)
-    return [replace(spectrum, name=header.get("name") or path.stem, values=values)]
+    described = {key: value for key, value in reversed(header.items()) if not _LAYOUT.search(key)}
+    return [
+        replace(spectrum, name=header.get("name") or path.stem, values=values, attributes=described)
+    ]

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from pathlib import Path
+
 import numpy as np
 
 from ...errors import InputError
 from ...files import envi
 from ...files.bands import from_header
-from ...files.text import read_bytes
-from ...limits import MAX_LIBRARY_BYTES
+from ...files.cells import split_records
+from ...files.text import Warn, read_bytes, read_text
+from ...limits import MAX_LIBRARY_BYTES, MAX_SIDECAR_BYTES
 from ..file import LibraryFile
 from ..spectrum import Spectrum, measured
 
@@ -52,4 +55,32 @@ def read(file: LibraryFile) -> list[Spectrum]:
             f"The header of {path} has {len(names)} names for {count} spectra. A comma within "
             "a name would do that: correct the list 'spectra names'."
         )
-    return [Spectrum(n, row, bands.wavelengths, bands.widths) for n, row in zip(names, values)]
+    described = zip(names, values, _attributes(path, names, file.warn))
+    return [
+        Spectrum(n, row, bands.wavelengths, bands.widths, None, own) for n, row, own in described
+    ]
+
+
+def _attributes(path: Path, names: list[str], warn: Warn) -> list[dict[str, str]]:
+    """Return each spectrum's row of the table beside the library, as the EnMAP-Box keeps it."""
+    choices = (path.with_suffix(".csv"), path.with_suffix(".CSV"), Path(f"{path}.csv"))
+    table = next(filter(Path.is_file, choices), None)
+    if table is None or path.name == "endmembers.sli":  # a result's table holds the spectra again
+        return [{}] * len(names)
+    try:
+        records = split_records(read_text(table, MAX_SIDECAR_BYTES, warn), str(table))
+    except InputError as error:
+        warn(f"{table.name} was passed over. {error}")
+        return [{}] * len(names)
+    for field in records[0] if records else ():
+        listed = [envi.safe_name(record[field]) for record in records]
+        if listed == names:
+            return records
+        # Sorted in a spreadsheet, or with rows missing. A repeated name takes its rows in turn.
+        if 2 * len(set(listed) & set(names)) > len(set(names)):
+            rows = {name: iter([r for r, n in zip(records, listed) if n == name]) for name in names}
+            return [next(rows[name], {}) for name in names]
+    if len(records) != len(names):
+        warn(f"{table.name} neither names the spectra of {path.name} nor has a row for each.")
+        return [{}] * len(names)
+    return records

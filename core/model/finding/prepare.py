@@ -33,7 +33,6 @@ class Prepared:
 
     def __init__(self, problem: Problem) -> None:
         self.seed = problem.options.seed
-        rng = np.random.default_rng([self.seed, 0])
         self.pixels = problem.pixels[:, problem.ordinary]
         self.pixels *= problem.trust.astype(np.float32)[:, None]
         self.balance = balancing_weights(self.pixels)
@@ -45,16 +44,22 @@ class Prepared:
         #: A typical band's RMS residual, at best.
         self.residual = float(np.sqrt(values[problem.count :].sum() / len(values))) + 1e-4
         whitening = self.axes / np.sqrt(values[: problem.count] + 1e-9 * values[0])
-        self.chosen = descent_sample(whitening.T.astype(np.float32) @ self.pixels, rng)
+        self._whitened = whitening.T.astype(np.float32) @ self.pixels
+        self.draw(0)
+
+    def draw(self, number: int) -> None:
+        """Choose the `few` pixels that the next starts see. Each `number` gives others."""
+        rng = np.random.default_rng([self.seed, 0, number] if number else [self.seed, 0])
+        self.chosen = descent_sample(self._whitened, rng)
         self.few = np.ascontiguousarray(self.pixels[:, self.chosen])
+        self._plain = self.few / self.balance[self.chosen]
 
     def start(self, kind: str, number: int) -> Array:
         """Return first endmembers, in the weighted bands. Each `number` gives others."""
         rng = np.random.default_rng([self.seed, 1, number])
-        plain = self.few / self.balance[self.chosen]
         if kind == "vca":
-            return vca(plain, self.axes.shape[1], rng)
-        return cluster_start(plain, self.axes, rng)
+            return vca(self._plain, self.axes.shape[1], rng)
+        return cluster_start(self._plain, self.axes, rng)
 
 
 def first_factors(problem: Problem) -> tuple[Array, Array]:

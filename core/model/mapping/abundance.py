@@ -10,7 +10,7 @@ from .. import nnls
 from ..finding.refine import purest
 from ..finding.solver import robust_weights
 from ..measuring.noise import second_moments
-from ..problem import Array, Tick, no_tick
+from ..problem import Array, Tick, no_tick, part
 
 #: Band weights and brightness are means and medians, which a few thousand pixels settle.
 CALIBRATION_PIXELS = 4000
@@ -76,12 +76,6 @@ class Inversion:
         return self.solve(self.projector.astype(pixels.dtype) @ pixels, tick)
 
 
-def fractions(amounts: Array) -> Array:
-    """Normalise each column to a sum of 1. A pixel that nothing explains is shared evenly."""
-    total = amounts.sum(axis=0)
-    return np.where(total > 0, amounts / np.where(total > 0, total, 1), 1 / len(amounts))
-
-
 def thinned(pixels: Array, limit: int = CALIBRATION_PIXELS) -> Array:
     """Return at most `limit` columns, evenly spread."""
     return pixels[:, :: -(-pixels.shape[1] // limit)]
@@ -138,3 +132,12 @@ def restrained(pixels: Array, free: Inversion, tick: Tick = no_tick) -> Inversio
         brightness_weight=float(BRIGHTNESS_FIRMNESS * noise / spread**2),
         room_weight=float(ROOM_FIRMNESS * variability / spread**2),
     )
+
+
+def area_inversion(
+    pixels: Array, endmembers: Array, band_weights: Array, tick: Tick = no_tick
+) -> Inversion:
+    """Return the inversion for endmembers of arbitrary brightness whose fractions are areas."""
+    amounts = Inversion(endmembers, band_weights).amounts(pixels, part(tick, 0, 0.9))
+    free = Inversion(endmembers * endmember_brightness(amounts), band_weights)
+    return restrained(pixels, free, part(tick, 0.9, 1))

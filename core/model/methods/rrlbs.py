@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
-from ...options import Options
+from ...options import MIN_ENDMEMBERS, Options
 from .. import nnls
-from ..finding.prepare import LEAST_START, Prepared
+from ..finding import consensus
+from ..finding.prepare import DESCENT_PIXELS, LEAST_START, Prepared
 from ..finding.refine import refine, unit_rms
 from ..finding.solver import FLOOR, Descent, has_settled
 from ..guidance import first_guidance
 from ..metrics import spectral_angles
-from ..problem import Array, Fit, Problem, Tick, part
+from ..problem import DECIDED, Array, Doubt, Fit, Problem, Tick, part
 
 #: λ = (BASE + SLOPE · μ) √(L/N). Materials that vary need a firm penalty to keep the endmembers
 #: among the pixels; exactly linear scenes need almost none.
@@ -21,6 +24,15 @@ SPARSITY_SLOPE = 70.0
 HEAT_AFTER = 30
 FINALISTS = 3
 FINAL_AFTER = 100
+#: A count is steady if this share of the starts finds each of its endmembers.
+CLEAR_MAJORITY = 0.7
+#: If the starts disagree, this many times as many are averaged, or fewer past `CROWD_COUNT`
+#: endmembers, where each costs more. With a quarter of them, a tenth of a city still moves.
+CROWD, CROWD_COUNT = 16, 6
+#: The starts of a crowd descend this far, this many at once. More changes nothing.
+CROWD_ITERATIONS, CROWD_BATCH = 10, 8
+#: This many of them are asked whether they agree with their mean.
+POLLED = 24
 
 
 def automatic_sparsity(scene_misfit: float) -> float:
@@ -28,12 +40,16 @@ def automatic_sparsity(scene_misfit: float) -> float:
     return BASE_SPARSITY + SPARSITY_SLOPE * scene_misfit
 
 
-def _begin(problem: Problem, prepared: Prepared, sparsity: float, tick: Tick) -> Descent:
+def _sparsity(options: Options, prepared: Prepared) -> float:
+    return automatic_sparsity(prepared.misfit) if options.sparsity is None else options.sparsity
+
+
+def _begin(problem: Problem, prepared: Prepared, numbers: range, tick: Tick) -> Descent:
     options, pixels = problem.options, prepared.few
     bands, size = pixels.shape
     endmembers, abundance = [], []
-    for number in range(options.starts):
-        tick(number / options.starts)
+    for number in numbers:
+        tick((number - numbers.start) / len(numbers))
         start = prepared.start(options.init or "clusters", number)
         endmembers.append(unit_rms(np.maximum(start, FLOOR)))
         abundance.append(np.maximum(nnls.fit(endmembers[-1], pixels), LEAST_START))
@@ -42,12 +58,12 @@ def _begin(problem: Problem, prepared: Prepared, sparsity: float, tick: Tick) ->
     # The loss grows as √N and the penalty as N. The last factor gives every p the same balance.
     power = options.loss_power
     for_power = power * (prepared.residual * np.sqrt(size)) ** (power - 1)
-    weight = sparsity * np.sqrt(bands / size) * for_power
+    weight = _sparsity(options, prepared) * np.sqrt(bands / size) * for_power
     return Descent(
         pixels,
         np.array(endmembers, np.float32),
         np.array(abundance, np.float32),
-        np.tile(guidance.astype(np.float32), (options.starts, 1)),
+        np.tile(guidance.astype(np.float32), (len(numbers), 1)),
         float(weight),
         power,
     )
@@ -56,7 +72,7 @@ def _begin(problem: Problem, prepared: Prepared, sparsity: float, tick: Tick) ->
 def _race(descent: Descent, options: Options, tick: Tick) -> tuple[int, bool, Array]:
     """Run the starts, dropping the losers on the way, until the one that is left has settled.
 
-    Returns the iterations, whether it settled, and the (starts, K) angles to each start's match.
+    Returns the iterations, whether it settled, and where each start had got to.
     """
     done, settled = 0, False
     latest = descent.endmembers.copy()
@@ -77,36 +93,75 @@ def _race(descent: Descent, options: Options, tick: Tick) -> tuple[int, bool, Ar
         if len(racing) == 1:
             history = [float(objective[0]) for objective in descent.history[-2:]]
             settled = has_settled(history, options.tolerance, iterations)
-    angles = [spectral_angles(descent.endmembers[0], other).min(axis=1) for other in latest]
-    return done, settled, np.array(angles)
+    return done, settled, latest
+
+
+def _crowd(problem: Problem, prepared: Prepared, size: int, tick: Tick) -> Array:
+    """Return (starts, bands, K) from short descents. Each batch sees other pixels."""
+    found = []
+    for first in range(0, size, CROWD_BATCH):
+        prepared.draw(first + 1)
+        numbers = range(first, min(first + CROWD_BATCH, size))
+        descent = _begin(problem, prepared, numbers, part(tick, first, numbers.stop, size))
+        descent.run_round(CROWD_ITERATIONS, relearn=False)
+        found.append(descent.endmembers)
+    return np.concatenate(found).astype(float)
+
+
+def rough_endmembers(problem: Problem, tick: Tick) -> Array:
+    """Return endmembers from one batch of short descents, for uses that average several counts."""
+    prepared = Prepared(problem)
+    mean = consensus.mean_endmembers(_crowd(problem, prepared, CROWD_BATCH, tick))
+    return consensus.towards_purest(prepared.pixels, mean) / problem.trust[:, None]
+
+
+def _steady_count(problem: Problem, undecided: int, tick: Tick) -> int | None:
+    """Return a smaller count on which the starts agree, if there is one."""
+    few, count = problem.thinned(DESCENT_PIXELS), problem.count
+    while undecided and count > MIN_ENDMEMBERS:
+        count = max(count - (undecided + 1) // 2, MIN_ENDMEMBERS)
+        smaller = replace(few, count=count)
+        prepared = Prepared(smaller)
+        starts = _crowd(smaller, prepared, 2 * CROWD_BATCH, tick)
+        votes = consensus.agreement(prepared.few, consensus.mean_endmembers(starts), starts)
+        undecided = int((votes.mean(axis=0) < CLEAR_MAJORITY).sum())
+    return None if undecided else count
 
 
 def fit(problem: Problem, tick: Tick) -> Fit:
     """Return endmembers of arbitrary brightness."""
     options = problem.options
     prepared = Prepared(problem)
-    sparsity = automatic_sparsity(prepared.misfit) if options.sparsity is None else options.sparsity
-    descent = _begin(problem, prepared, sparsity, part(tick, 0, 0.2))
-
-    iterations, converged, start_angles = _race(descent, options, part(tick, 0.2, 0.7))
-
+    descent = _begin(problem, prepared, range(options.starts), part(tick, 0, 0.1))
+    iterations, converged, starts = _race(descent, options, part(tick, 0.1, 0.3))
     endmembers, refinement = descent.endmembers[0].astype(float), "none"
+    votes = consensus.agreement(prepared.few, endmembers, starts)
+
     if not options.no_refine:
-        endmembers, refinement = refine(
-            prepared.pixels,
-            prepared.balance,
-            endmembers,
-            prepared.misfit,
-            part(tick, 0.7, 1),
-        )
+        given = prepared.pixels, prepared.balance, endmembers, prepared.misfit
+        endmembers, refinement = refine(*given, part(tick, 0.3, 0.45))
+    doubt, rivals = None, None
+    # Where the facets place the endmembers, the best start is right, however few found it.
+    if refinement == "pure pixels" and not votes.all():
+        size = options.starts * max(CROWD * CROWD_COUNT // max(problem.count, CROWD_COUNT), 2)
+        crowd = _crowd(problem, prepared, size, part(tick, 0.45, 0.9))
+        mean, refinement = consensus.mean_endmembers(crowd), "mean of starts"
+        endmembers, starts = consensus.towards_purest(prepared.pixels, mean), crowd[:POLLED]
+        votes = consensus.agreement(prepared.few, mean, starts)
+        rivals = crowd[:CROWD_BATCH] / problem.trust[:, None]
+        undecided = int((votes.mean(axis=0) < DECIDED).sum())
+        doubt = Doubt(_steady_count(problem, undecided, part(tick, 0.9, 1))) if undecided else None
     return Fit(
         endmembers / problem.trust[:, None],
         objective=[float(objective[0]) for objective in descent.history],
         converged=converged,
         loss_power=options.loss_power,
-        start_angles=start_angles,
+        start_angles=np.array([spectral_angles(endmembers, other).min(axis=1) for other in starts]),
+        votes=votes,
+        doubt=doubt,
+        rivals=rivals,
         resolved={
-            "sparsity": sparsity,
+            "sparsity": _sparsity(options, prepared),
             "init": options.init or "clusters",
             "misfit": prepared.misfit,
             "iterations": iterations,

@@ -140,3 +140,11 @@ def test_the_hysu_targets_have_their_measured_size(shared, tmp_path, brightness)
     targets = read_table(tmp_path / "areas.csv")[:5]
     assert [float(row["pixels"]) for row in targets] == pytest.approx([18.37] * 5, rel=0.1)
     assert [float(row["area_m2"]) for row in targets] == pytest.approx([9] * 5, rel=0.1)
+
+
+def test_a_large_library_draws_the_advice_to_use_cover(tmp_path, scene, small):
+    spectra = small.endmembers.repeat(6, axis=1) * np.random.default_rng(0).normal(
+        1, 0.01, (40, 18)
+    )
+    warnings = rrlbs.abundance(scene, write_spectra(tmp_path / "l.csv", spectra)).warnings
+    assert "with cover" in warnings and "fewer endmembers" not in warnings

@@ -211,3 +211,27 @@ def test_libraries_from_the_field(shared, pattern, count, name, first_nm):
     assert len(spectra) == count
     assert spectra[0].name.startswith(name)
     assert spectra[0].wavelengths[0] == pytest.approx(first_nm)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "name,class,400,500\noak,tree,1,2\ntar,road,3,4\n",
+        "name,400,500,class\noak,1,2,tree\ntar,3,4,road\n",
+        "wavelength,oak,tar\nclass,tree,road\n400,1,3\n500,2,4\n",
+        "class,tree,road\nwavelength,oak,tar\n400,1,3\n500,2,4\n",
+    ],
+)
+def test_words_beside_the_spectra_are_their_attributes(tmp_path, text):
+    found = [(s.attributes["name"], s.attributes["class"], *s.values) for s in read(tmp_path, text)]
+    assert found == [("oak", "tree", 1, 2), ("tar", "road", 3, 4)]
+
+
+@pytest.mark.parametrize(
+    "table", ["spectra names,class\nx,a\ny,b\n", "Classes\nid;class\ny;b\nx;a\n", "class\na\nb\n"]
+)
+def test_the_table_beside_an_envi_library_is_matched_by_name_or_order(tmp_path, table):
+    nm = np.array([400.0, 500, 600])
+    write_envi_library(tmp_path / "a.sli", tmp_path / "a.hdr", "xy", np.ones((3, 2)), nm, nm)
+    (tmp_path / "a.csv").write_text(table)
+    assert [s.attributes["class"] for s in read_library(tmp_path / "a.sli").spectra] == ["a", "b"]

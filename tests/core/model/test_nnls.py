@@ -4,7 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rrlbs.core.model import nnls
-from rrlbs.core.model.mapping.abundance import Inversion, fractions
+from rrlbs.core.model.mapping.abundance import Inversion
+from rrlbs.core.model.metrics import fractions
 
 
 def problem(seed, count):

@@ -60,7 +60,7 @@ def test_the_report_shows_everything_and_names_stay_text(tmp_path, browse):
         max_iterations=20,
     )
     found = browse(tmp_path / "report.html")
-    assert len(found["images"]) == 3 + 3 + 4
+    assert len(found["images"]) == 4 + 3 + 4
     for expected in (
         *names,
         "Left out at your request\t1–2",

@@ -1,0 +1,66 @@
+"""Other ways from labelled spectra to cover, written from their descriptions.
+
+Each takes (bands, N) pixels, (bands, spectra) labelled spectra, their class numbers and a random
+generator, and returns (classes, N) fractions.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import nnls
+
+
+def _constrained(pixels: Any, spectra: Any) -> Any:
+    weight = 1000 * np.abs(spectra).max()
+    design = np.vstack([spectra, np.full(spectra.shape[1], weight)])
+    return np.array([nnls(design, [*pixel, weight], maxiter=10**5)[0] for pixel in pixels.T]).T
+
+
+def _by_class(amounts: Any, labels: Any) -> Any:
+    summed = np.eye(labels.max() + 1)[labels].T @ amounts
+    return summed / np.maximum(summed.sum(axis=0), 1e-12)
+
+
+def fcls(pixels: Any, spectra: Any, labels: Any, rng: np.random.Generator) -> Any:
+    """Fully constrained least squares on all the spectra, summed by class."""
+    return _by_class(_constrained(pixels, spectra), labels)
+
+
+def random_subsets(pixels: Any, spectra: Any, labels: Any, rng: np.random.Generator) -> Any:
+    """In EMIT's manner: 25 draws of up to six spectra a class, all at unit length, averaged."""
+    pixels, spectra = (v / np.maximum(np.linalg.norm(v, axis=0), 1e-12) for v in (pixels, spectra))
+    members, maps = [np.flatnonzero(labels == label) for label in range(labels.max() + 1)], []
+    for _ in range(25):
+        drawn = np.hstack([rng.permutation(own)[:6] for own in members])
+        maps.append(_by_class(_constrained(pixels, spectra[:, drawn]), labels[drawn]))
+    return np.mean(maps, axis=0)
+
+
+def kernel_ridge(pixels: Any, spectra: Any, labels: Any, rng: np.random.Generator) -> Any:
+    """In the EnMAP-Box's manner: for each class, kernel ridge on 1,000 mixtures that hold it."""
+    maps, size = [], 1000
+    for label in range(labels.max() + 1):
+        picks = rng.integers(len(labels), size=(3, size))
+        picks[0] = rng.choice(np.flatnonzero(labels == label), size)
+        shares = rng.random((3, size))
+        shares[1] = (1 - shares[0]) * np.where(rng.random(size) < 0.5, 1, shares[1])
+        shares[2] = 1 - shares[0] - shares[1]
+        mixed = np.hstack([(spectra[:, picks] * shares).sum(axis=1), spectra])
+        wanted = np.hstack([((labels[picks] == label) * shares).sum(axis=0), labels == label])
+        centre, spread = mixed.mean(axis=1, keepdims=True), mixed.std(axis=1, keepdims=True)
+        known, seen = ((v - centre) / spread / len(v) ** 0.5 for v in (mixed, pixels))
+        kernels = [
+            np.exp(2 * v.T @ known - (v**2).sum(axis=0)[:, None] - (known**2).sum(axis=0))
+            for v in (known, seen)
+        ]
+        maps.append(kernels[1] @ np.linalg.solve(kernels[0] + 0.1 * np.eye(len(wanted)), wanted))
+    return _by_class(np.clip(maps, 0, 1), np.arange(len(maps)))
+
+
+PEERS = {
+    "FCLS on all spectra, summed": fcls,
+    "Random subsets, as for EMIT": random_subsets,
+    "Kernel ridge, as in the EnMAP-Box": kernel_ridge,
+}

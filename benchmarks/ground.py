@@ -1,0 +1,159 @@
+"""`make ground`: cover, its peers and blind maps on surveyed ground. Name parts to run those."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from itertools import combinations
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+import rasterio
+from scipy.optimize import linear_sum_assignment
+from threadpoolctl import threadpool_limits
+
+import rrlbs
+from cover_peers import PEERS
+from rrlbs.core.jobs.cover import cover
+from rrlbs.core.libraries.formats import read_library
+from rrlbs.core.monitor import Monitor
+from rrlbs.core.options import Options
+from rrlbs.core.passes.sampling import split_positions
+from scenes import SHARED, print_table
+
+sys.path.append(str(SHARED))
+import cover as judge
+
+SEEDS = range(5)
+BERLIN, POTSDAM = SHARED / "surveyed/berlin", SHARED / "surveyed/potsdam-west"
+LIBRARY = {"library": SHARED / "field/libraries/library_berlin.sli", "classes": "level_2"}
+CASES: dict[str, tuple[Path, dict[str, Any]]] = {
+    "Berlin, library": (BERLIN, LIBRARY),
+    "Potsdam, library": (POTSDAM, LIBRARY),
+    "Potsdam, samples": (POTSDAM, {"samples": POTSDAM / "samples.geojson", "classes": "class"}),
+}
+ABLATIONS: dict[str, dict[str, Any]] = {
+    "All bands trusted": {"trust_all_bands": True},
+    "No endmembers": {"no_endmembers": True},
+    "Initial guidance": {"guidance_mode": "initial"},
+    "Constant guidance": {"guidance_mode": "constant"},
+    "No guidance": {"guidance_mode": "none"},
+}
+
+
+def _ours(case: str, options: dict[str, Any]) -> tuple[float, ...]:
+    """Return the misplaced area, the share inside the intervals, their score and a margin's."""
+    folder, given = CASES[case]
+    with TemporaryDirectory() as output:
+        rrlbs.cover(folder / "scene.tif", output=output, report=False, **given | options)
+        return judge.by_name(output, folder), *judge.intervals(output, folder)
+
+
+def _peers(case: str, seed: int) -> list[float]:
+    """Give the peers the same bands and spectra, and return a constant map's figure and theirs."""
+    folder, given = CASES[case]
+    labelled = given.get("library"), given.get("samples"), given["classes"]
+    solution = cover([folder / "scene.tif"], *labelled, None, Options(), Monitor()).solution
+    _, rows, columns = split_positions(solution.survey.positions)
+    truth, classes = judge.read(folder / "cover.tif")
+    truth = truth[:, rows, columns]
+    known, spectra = np.isfinite(truth[0]), solution.classes.labelled
+    owners = [[name in own.split("+") for own in classes].index(True) for name in solution.names]
+    inputs = solution.survey.pixels[:, known], spectra.spectra.astype(float), spectra.labels
+    maps = [peer(*inputs, np.random.default_rng(seed)) for peer in PEERS.values()]
+    maps = [judge.summed(own, owners, len(truth)) for own in maps]
+    constant = truth[:, known].mean(axis=1, keepdims=True)
+    return [judge.misplaced(own, truth[:, known]) for own in (constant, *maps)]
+
+
+def _spread(values: Any) -> str:
+    return f"{np.max(values):.3f} ({np.mean(values):.3f})"
+
+
+def _runs(pool: Any, options: dict[str, Any]) -> Any:
+    """Return (cases, seeds, figures)."""
+    calls = [[pool.submit(_ours, c, options | {"seed": seed}) for seed in SEEDS] for c in CASES]
+    return np.array([[call.result() for call in own] for own in calls])
+
+
+def classes(pool: Any) -> None:
+    """Print the misplaced area of cover and its peers, and how its intervals do on Berlin."""
+    ours = _runs(pool, {})
+    theirs = np.array([list(pool.map(_peers, [case] * len(SEEDS), SEEDS)) for case in CASES])
+    rows = [["`cover`", *map(_spread, ours[:, :, 0])]]
+    for number, name in enumerate(["A constant map of the survey's mean", *PEERS]):
+        rows.append([name, *map(_spread, theirs[:, :, number])])
+    print_table(["Worst (mean) of five seeds", *CASES], rows)
+    rows = [[str(seed), *(f"{v:.3f}" for v in own[1:])] for seed, own in zip(SEEDS, ours[0])]
+    print_table(["Seed", "Inside", "Interval score", "Best fixed margin's"], rows)
+
+
+def repeats(pool: Any) -> None:
+    """Print the misplaced area with each class's spectra five times in the library."""
+    spectra, rows = read_library(LIBRARY["library"]).spectra, []
+    with TemporaryDirectory() as folder:
+        for name in dict.fromkeys(own.attributes["level_2"] for own in spectra):
+            lines = [["level_2", *spectra[0].wavelengths]]
+            for own in spectra:
+                label = own.attributes["level_2"]
+                lines += [[label, *own.values]] * (5 if label == name else 1)
+            path = Path(folder, f"{name}.csv")
+            path.write_text("\n".join(",".join(map(str, line)) for line in lines))
+            figures = pool.map(_ours, list(CASES)[:2], [{"library": path}] * 2)
+            rows.append([name, *(f"{own[0]:.3f}" for own in figures)])
+    print_table(["Repeated", *list(CASES)[:2]], rows)
+
+
+def ablation(pool: Any) -> None:
+    """Print the misplaced area without each of RRLbS's parts."""
+    rows = [[name, *map(_spread, _runs(pool, own)[:, :, 0])] for name, own in ABLATIONS.items()]
+    print_table(["Worst (mean) of five seeds", *CASES], rows)
+
+
+def _blind(folder: Path, seed: int, mirrored: bool) -> Any:
+    with TemporaryDirectory() as scratch:
+        scene = Path(scratch, "scene.tif")
+        scene.write_bytes((folder / "scene.tif").read_bytes())
+        step = -1 if mirrored else 1
+        with rasterio.open(scene, "r+") as raster:
+            raster.write(raster.read()[:, :, ::step])
+        return rrlbs.unmix(scene, 6, seed=seed).abundance.values[:, :, ::step]
+
+
+def _moved(first: Any, second: Any) -> float:
+    overlap = np.nanmean(np.minimum(first[:, None], second), axis=(2, 3))
+    return 1 - overlap[linear_sum_assignment(-overlap)].sum()
+
+
+def blind(pool: Any) -> None:
+    """Print how much of the area moves between blind runs with six endmembers."""
+    rows = []
+    for folder in (BERLIN, POTSDAM):
+        plain, mirrored = (
+            list(pool.map(_blind, [folder] * len(SEEDS), SEEDS, [flip] * len(SEEDS)))
+            for flip in (False, True)
+        )
+        truth = judge.read(folder / "cover.tif")[0]
+        known = np.isfinite(truth[0])
+        figures = (
+            [_moved(*pair) for pair in combinations(plain, 2)],
+            list(map(_moved, plain, mirrored)),
+            [judge.best_naming(own[:, known], truth[:, known]) for own in plain],
+        )
+        rows.append([folder.name, *map(_spread, figures)])
+    print_table(["Worst (mean)", "Moved between seeds", "Moved by mirroring", "Misplaced"], rows)
+
+
+def _quiet() -> None:
+    warnings.simplefilter("ignore")
+    threadpool_limits(1)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (classes, repeats, ablation, blind)}
+    with ProcessPoolExecutor(2, initializer=_quiet) as workers:
+        for chosen in sys.argv[1:] or parts:
+            parts[chosen](workers)

@@ -1,0 +1,117 @@
+"""Vector layers: GeoJSON by itself, and other formats through whichever OGR is at hand."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from ..dependencies import require
+from ..errors import InputError, RRLbSError
+from ..limits import MAX_FEATURES, MAX_LIBRARY_BYTES
+from .text import read_text
+
+GEOJSON = (".geojson", ".json")
+SUFFIXES = (*GEOJSON, ".gpkg", ".shp")
+
+
+@dataclass(frozen=True)
+class Features:
+    """A layer. With no CRS, its coordinates are taken to be in the scene's."""
+
+    name: str
+    #: As GeoJSON, or None where a feature has none.
+    geometries: list[dict[str, Any] | None]
+    attributes: list[dict[str, Any]]
+    crs: str | None
+    #: The files that it is made of, if it is stored.
+    files: tuple[str, ...] = ()
+
+
+def parse_geojson(text: str, name: str) -> Features:
+    """Return the features of a GeoJSON text."""
+    try:
+        document = json.loads(text)
+        items = document.get("features", [document])
+        geometries = [item.get("geometry", item) for item in items]
+        crs = (document.get("crs") or {}).get("properties", {}).get("name", "EPSG:4326")
+        if all(shape is None or isinstance(shape["type"], str) for shape in geometries):
+            attributes = [dict(item.get("properties") or {}) for item in items]
+            return Features(name, geometries, attributes, str(crs), (name,))
+    except (ValueError, KeyError, AttributeError, TypeError, RecursionError):
+        pass
+    raise InputError(f"{name} holds no valid GeoJSON. Export it again.")
+
+
+def _only_layer(layers: list[str], path: Path) -> str:
+    if len(layers) != 1:
+        raise InputError(
+            f"{path} holds {len(layers)} vector layers ({', '.join(layers[:12])}). Name the one "
+            f"to use, as in '{path.name}|layername=NAME'."
+        )
+    return layers[0]
+
+
+def _check_count(count: int, path: Path) -> None:
+    if count > MAX_FEATURES:
+        raise InputError(f"{path} has over {MAX_FEATURES:,} features. Save those near the scene.")
+
+
+def _by_pyogrio(path: Path, layer: str) -> tuple[list[Any], list[dict[str, Any]], str | None]:
+    pyogrio, shapely = (require(name, str(path)) for name in ("pyogrio", "shapely"))
+    spatial = [name for name, kind in pyogrio.list_layers(path) if kind]
+    meta, _, binaries, columns = pyogrio.raw.read(
+        path,
+        layer=layer or _only_layer(spatial, path),
+        force_2d=True,
+        max_features=MAX_FEATURES + 1,
+    )
+    _check_count(len(binaries), path)
+    shapes = [shape and shape.__geo_interface__ for shape in shapely.from_wkb(binaries)]
+    named = list(zip(meta["fields"], (column.tolist() for column in columns)))
+    rows = [{field: column[row] for field, column in named} for row in range(len(shapes))]
+    return [shape or None for shape in shapes], rows, meta["crs"]
+
+
+def _by_osgeo(path: Path, layer: str) -> tuple[list[Any], list[dict[str, Any]], str | None]:
+    from osgeo import ogr
+
+    source = ogr.Open(str(path))
+    if source is None:
+        raise ValueError("it is not a vector file, or a part of it is missing")
+    spatial = [own.GetName() for own in source if own.GetGeomType() != ogr.wkbNone]
+    chosen = source.GetLayerByName(layer or _only_layer(spatial, path))
+    if chosen is None:
+        raise ValueError(f"it has no layer {layer}")
+    _check_count(chosen.GetFeatureCount(), path)
+    shapes, rows, crs = [], [], chosen.GetSpatialRef()
+    for feature in chosen:
+        shape = feature.GetGeometryRef()
+        shapes.append(shape and json.loads(shape.GetLinearGeometry().ExportToJson()))
+        rows.append(feature.items())
+    return shapes, rows, crs and crs.ExportToWkt()
+
+
+def read_features(source: str | Path) -> Features:
+    """Read a file. `|layername=NAME` after its name chooses a layer, as in QGIS."""
+    name, _, layer = str(source).partition("|layername=")
+    path = Path(name).absolute()
+    if path.suffix.lower() in GEOJSON:
+        return parse_geojson(read_text(path, MAX_LIBRARY_BYTES), str(path))
+    if not path.is_file():
+        raise InputError(f"{path} does not exist. Check the path.")
+    # QGIS has GDAL's own bindings, and pip cannot install those.
+    reader = _by_osgeo if find_spec("osgeo") and not find_spec("pyogrio") else _by_pyogrio
+    try:
+        content = reader(path, layer)
+    except RRLbSError:
+        raise
+    except Exception as error:  # each library has classes of its own
+        raise InputError(
+            f"{path} cannot be read as a vector layer ({' '.join(str(error).split())}). Pass a "
+            "whole GeoPackage, shapefile or GeoJSON file."
+        ) from None
+    files = (str(path.with_suffix(end)) for end in (path.suffix, ".dbf", ".shx", ".prj"))
+    return Features(str(path) + (f"|layername={layer}" if layer else ""), *content, tuple(files))

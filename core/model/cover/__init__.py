@@ -1,0 +1,1 @@
+"""Fractional cover of classes that each have many spectra. Start at `learn.py`."""

@@ -1,0 +1,85 @@
+"""A small neural network from a spectrum's features to fractions that sum to 1.
+
+It has two hidden layers and a softmax, and learns by Adam (Kingma and Ba 2015). Unlike the rest of
+the model, its arrays have a row for each pixel, which is the order that makes its products fast.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..problem import Array, Tick
+
+WIDTH = 64
+BATCH = 256
+LEARNING_RATE = 0.01
+#: Adam's memories of the gradient and of its square.
+MEMORY, SQUARE_MEMORY = 0.9, 0.99
+#: The absolute error is rounded off within this of zero, so that it has a gradient there.
+ROUNDING = 0.05
+
+
+class Network:
+    """Its weights, and what Adam remembers between calls of `train`."""
+
+    def __init__(self, inputs: int, classes: int, rng: np.random.Generator) -> None:
+        sizes = (inputs, WIDTH, WIDTH, classes)
+        self.weights: list[Array] = []
+        for before, after in zip(sizes, sizes[1:]):
+            matrix = rng.normal(size=(before, after)) / np.sqrt(before)
+            self.weights += [matrix.astype(np.float32), np.zeros(after, np.float32)]
+        self._means = [np.zeros_like(weight) for weight in self.weights]
+        self._squares = [np.zeros_like(weight) for weight in self.weights]
+        self._steps = 0
+
+    def _layers(self, features: Array) -> list[Array]:
+        layers = [features]
+        for matrix, bias in zip(self.weights[::2], self.weights[1::2]):
+            values = layers[-1] @ matrix
+            values += bias
+            layers.append(values if bias is self.weights[-1] else np.maximum(values, 0, out=values))
+        # Turned round, since NumPy reduces a short last axis slowly.
+        scores = np.ascontiguousarray(layers[-1].T)
+        shares = np.exp(np.maximum(scores - scores.max(axis=0), -30))
+        return [*layers[:-1], (shares / shares.sum(axis=0)).T]
+
+    def __call__(self, features: Array) -> Array:
+        """Return (pixels, classes) fractions."""
+        return self._layers(features)[-1]
+
+    def gradients(self, features: Array, wanted: Array, absolute: float) -> list[Array]:
+        """Return the loss's gradient in each weight.
+
+        Cross-entropy gives a fraction's mean, and the absolute error its median, which misplaces
+        less area. `absolute` is the share of the second.
+        """
+        *layers, shares = self._layers(features)
+        slope = shares - wanted
+        if absolute:
+            sign = np.clip(slope / ROUNDING, -1, 1)
+            pull = shares * (sign - (shares * sign).sum(axis=1, keepdims=True))
+            slope = (1 - absolute) * slope + absolute * pull
+        slope /= len(features)
+        gradients: list[Array] = []
+        for depth in reversed(range(len(layers))):
+            gradients[:0] = layers[depth].T @ slope, slope.sum(axis=0)
+            if depth:
+                slope = (slope @ self.weights[2 * depth].T) * (layers[depth] > 0)
+        return gradients
+
+    def train(self, features: Array, wanted: Array, tick: Tick, absolute: float = 0) -> None:
+        """Pass once over the rows, at a rate that falls to zero."""
+        for start in range(0, len(features), BATCH):
+            done, rows = start / len(features), slice(start, start + BATCH)
+            tick(done)
+            self._steps += 1
+            unbiased = (1 - SQUARE_MEMORY**self._steps) ** 0.5 / (1 - MEMORY**self._steps)
+            rate = LEARNING_RATE * (1 - done) * unbiased
+            gradients = self.gradients(features[rows], wanted[rows], absolute)
+            for weight, gradient, mean, square in zip(
+                self.weights, gradients, self._means, self._squares
+            ):
+                # The constants keep the memories of a dead unit out of the slow denormal range.
+                mean += (1 - MEMORY) * (gradient - mean) + 1e-20
+                square += (1 - SQUARE_MEMORY) * (gradient * gradient - square) + 1e-20
+                weight -= rate * mean / (np.sqrt(square) + 1e-8)

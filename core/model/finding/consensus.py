@@ -1,0 +1,66 @@
+"""Whether independent starts found the same materials, and what they found on average.
+
+A real scene has many sets of endmembers that fit it almost equally well. Which of them is best
+changes with the seed. Their mean does not.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .. import nnls
+from ..metrics import fractions
+from ..problem import Array
+from .refine import unit_rms
+
+#: Two starts found the same material if their maps of it correlate this well. Angles will not do:
+#: nearly black water has no steady shape.
+SAME_MAP = 0.8
+#: Pixels on which the maps are compared.
+MAP_PIXELS = 1200
+#: The mean is sought from this many of the starts, in this many steps each.
+REFERENCES, STEPS = 8, 6
+#: A pixel counts for an endmember by this power of its share, relative to the purest pixel's.
+PURITY_POWER = 20
+
+
+def agreement(pixels: Array, endmembers: Array, starts: Array) -> Array:
+    """Return (starts, K): whether each of the (starts, bands, K) found each endmember."""
+    pixels = pixels[:, :: -(-pixels.shape[1] // MAP_PIXELS)]
+
+    def standard_maps(spectra: Array) -> Array:
+        shares = fractions(nnls.fit(spectra, pixels))
+        shares -= shares.mean(axis=1, keepdims=True)
+        return shares / np.maximum(np.linalg.norm(shares, axis=1, keepdims=True), 1e-30)
+
+    own = standard_maps(endmembers)
+    return np.array([(own @ standard_maps(other).T).max(axis=1) > SAME_MAP for other in starts])
+
+
+def in_order_of(reference: Array, starts: Array) -> Array:
+    """Return (starts, bands, K) at unit RMS, with each start's endmembers matched to these."""
+    from scipy.optimize import linear_sum_assignment  # slow to import, and many runs do without
+
+    starts = unit_rms(starts)
+    order = [linear_sum_assignment(-cosines)[1] for cosines in unit_rms(reference).T @ starts]
+    return np.take_along_axis(starts, np.array(order)[:, None], axis=2)
+
+
+def mean_endmembers(starts: Array) -> Array:
+    """Return the endmembers that are nearest to those of all the starts, matched one to one."""
+    means = []
+    for mean in starts[:REFERENCES]:
+        for _ in range(STEPS):
+            mean = in_order_of(mean, starts).mean(axis=0)
+        means.append(mean)
+    # Means of vectors of one length are longest where the vectors are closest.
+    return unit_rms(max(means, key=lambda mean: np.linalg.norm(mean, axis=0).sum()))
+
+
+def towards_purest(pixels: Array, endmembers: Array) -> Array:
+    """Return the mean of each endmember's purest pixels, with no threshold for one to cross."""
+    shares = fractions(nnls.fit(endmembers, pixels))
+    relative = shares / np.maximum(shares.max(axis=1, keepdims=True), 1e-30)
+    weights = np.where(relative > 0.3, relative, 0) ** PURITY_POWER
+    sums = np.maximum(pixels @ weights.T.astype(pixels.dtype), 0)
+    return unit_rms(np.where(sums.any(axis=0), sums, endmembers))

@@ -1,0 +1,64 @@
+"""What the mapping pass asks of a model, and the answer for fixed endmembers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ..metrics import fractions
+from ..problem import Array
+from .abundance import Inversion
+
+
+class Estimator(Protocol):
+    """It sees a pixel only through a few products, so the spectra can be dropped early.
+
+    A pixel's error is what lies outside `basis`, plus the error within it.
+    """
+
+    @property
+    def basis(self) -> Array:
+        """(bands, dimensions), orthonormal."""
+
+    @property
+    def readers(self) -> Array:
+        """(bands, readings): the further products that it needs."""
+
+    def estimate(self, readings: Array, coordinates: Array) -> tuple[Array, Array]:
+        """Return the (K, N) fractions, and the (dimensions, N) error within the basis."""
+
+
+@dataclass(frozen=True)
+class LinearEstimator:
+    """The `Estimator` of an inversion."""
+
+    inversion: Inversion
+    basis: Array
+    in_basis: Array
+
+    @classmethod
+    def of(cls, inversion: Inversion) -> LinearEstimator:
+        """Return it."""
+        return cls(inversion, *np.linalg.qr(inversion.endmembers))
+
+    @property
+    def readers(self) -> Array:
+        """UM."""
+        return self.inversion.projector.T
+
+    def estimate(self, readings: Array, coordinates: Array) -> tuple[Array, Array]:
+        """Solve for the amounts."""
+        return self.given(self.inversion.solve(readings), coordinates)
+
+    def given(self, amounts: Array, coordinates: Array) -> tuple[Array, Array]:
+        """Return what `estimate` does, for amounts that a method has already."""
+        return fractions(amounts), coordinates - self.in_basis @ amounts
+
+
+def errors_of(estimator: Estimator, pixels: Array) -> tuple[Array, Array]:
+    """Return the (bands, N) errors outside the basis and within it. This is the plain form."""
+    coordinates = estimator.basis.T @ pixels
+    within = estimator.estimate(estimator.readers.T @ pixels, coordinates)[1]
+    return pixels - estimator.basis @ coordinates, estimator.basis @ within

@@ -1,0 +1,84 @@
+"""80% intervals for fractions, from the errors on simulated pixels whose truth is known.
+
+A material's error grows with the materials that it is mistaken for, and is least where it is absent
+or alone. So its variance is taken as Σ_j c_j f_j + c f (1 - f), with the c fitted to those errors.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import nnls
+from ..metrics import fractions
+from ..problem import Array, Tick, no_tick
+from .abundance import Inversion, thinned, unexplained
+
+#: Standard deviations that hold 80% of a normal error.
+Z80 = 1.2816
+#: A material's scatter about zero shows only if this many pixels fall below zero.
+LEAST_NEGATIVE = 20
+
+
+def variance_terms(found: Array, squares: Array) -> Array:
+    """Return the (K, K + 1) terms that best give the squared errors of (K, N) fractions."""
+    designs = (np.vstack([found, own * (1 - own)]).T.astype(float) for own in found)
+    return np.array([nnls.fit(d, own[:, None])[:, 0] for d, own in zip(designs, squares)])
+
+
+@dataclass(frozen=True)
+class Margins:
+    """How far the truth may lie from mapped fractions."""
+
+    terms: Array
+
+    def take(self, order: Array) -> Margins:
+        """Return them for the materials in another order."""
+        return Margins(self.terms[np.ix_(order, np.append(order, -1))])
+
+    def bounds(self, found: Array, strangeness: Array | float = 0.0) -> Array:
+        """Return the lower and upper bounds of (K, N) fractions, stacked.
+
+        The simulation says nothing of a pixel that no mixture explains. As its `strangeness` goes
+        from 0 to 1, its intervals open to the whole range.
+        """
+        terms = self.terms.astype(np.float32)
+        variance = terms[:, :-1] @ found + terms[:, -1:] * found * (1 - found)
+        margin = Z80 * np.sqrt(np.maximum(variance, 0)) + strangeness
+        return np.stack([found - margin, found + margin]).clip(0, 1)
+
+
+def _scatter(inversion: Inversion, pixels: Array, inverse: Array) -> float:
+    """Return the variance of the weighted error along a direction within the endmembers' span.
+
+    There it passes for fractions, and shows in no residual. But it takes an absent material's
+    unconstrained amount below zero as often as above.
+    """
+    free = inverse @ (inversion.projector @ pixels)
+    outside = unexplained(pixels, inversion.endmembers, free)
+    outside = outside * np.sqrt(inversion.band_weights)[:, None]
+    spreads = np.linalg.eigvalsh(outside @ outside.T) / pixels.shape[1]
+    seen = [
+        np.mean(amounts[amounts < 0] ** 2) / gain
+        for amounts, gain in zip(free, np.diag(inverse))
+        if (amounts < 0).sum() >= LEAST_NEGATIVE
+    ]
+    # What varies most outside the span would vary as much within it.
+    return float(max(np.median(seen) if seen else 0, spreads[-1] * 0.5, spreads.mean()))
+
+
+def linear_margins(
+    inversion: Inversion, pixels: Array, rivals: list[Inversion], seed: int, tick: Tick = no_tick
+) -> Margins:
+    """Return the margins for fixed endmembers. `rivals` have others that the scene allows too."""
+    pixels, rng = thinned(pixels), np.random.default_rng([seed, 3])
+    gram = nnls.regularised(inversion.projector @ inversion.endmembers)
+    amounts = inversion.amounts(pixels, tick)
+    errors = np.linalg.cholesky(gram) @ rng.normal(size=amounts.shape)
+    errors *= np.sqrt(_scatter(inversion, pixels, np.linalg.inv(gram)))
+    mapped, again = fractions(amounts), fractions(inversion.solve(gram @ amounts + errors, tick))
+    squares = (again - mapped) ** 2
+    for rival in rivals:
+        squares += (fractions(rival.amounts(pixels, tick)) - mapped) ** 2 / len(rivals)
+    return Margins(variance_terms(mapped, squares))

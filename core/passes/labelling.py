@@ -1,0 +1,122 @@
+"""Gather the labelled spectra of a library and of samples, on a survey's bands."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError
+from ..files.text import Warn
+from ..files.vectors import Features
+from ..libraries.classes import classes_of
+from ..libraries.matching import on_bands, unit_factor
+from ..libraries.spectrum import Library
+from ..limits import MAX_KNOWN_ENDMEMBERS
+from ..model.cover.labelled import Labelled
+from ..model.problem import Array, Tick
+from ..options import MIN_ENDMEMBERS
+from ..runtime.execution import Runner
+from ..scenes.scene import SceneInfo
+from .marking import read_marks
+from .survey import Survey
+
+#: A spectrum with a smaller share of the bands that most others have would cost them the rest.
+LEAST_COVERAGE = 0.8
+
+
+@dataclass(frozen=True)
+class Items:
+    """Library spectra or features that have a class."""
+
+    classes: list[str]
+    #: What to call each in a message.
+    titles: list[str]
+    #: (bands, N), and the item that each column is of.
+    spectra: Array
+    owners: Array
+    marked: bool
+
+
+def _with_class(classes: list[str], what: str, warn: Warn) -> list[int]:
+    chosen = [number for number, name in enumerate(classes) if name]
+    if not chosen:
+        raise InputError(f"None of the {what} has a class. Fill in the field, or choose another.")
+    if len(chosen) < len(classes):
+        warn(f"{len(classes) - len(chosen)} of the {what} have no class, and were left out.")
+    return chosen
+
+
+def library_items(library: Library, field: str | None, scene: SceneInfo, warn: Warn) -> Items:
+    """Return a library's spectra on all the scene's bands, in the library's units."""
+    classes = classes_of([own.attributes for own in library.spectra], field, library.path.name)
+    chosen = np.array(_with_class(classes, f"spectra in {library.path.name}", warn))
+    spectra = on_bands(library, scene.bands.wavelengths, scene.bands.widths)[:, chosen]
+    known = np.isfinite(spectra)
+    usual = known.mean(axis=1) >= 0.5 * known.mean(axis=1).max()
+    short = known[usual].mean(axis=0) < LEAST_COVERAGE
+    own = np.array(classes)[chosen]
+    short &= np.isin(own, own[~short])  # a class with no better spectra keeps them
+    if short.any():
+        listed = ", ".join(library.spectra[number].name for number in chosen[short][:5])
+        warn(f"{short.sum()} spectra lack many of the bands, and were left out: {listed}.")
+    titles = [spectrum.name for spectrum in library.spectra]
+    return Items(classes, titles, spectra[:, ~short], chosen[~short], False)
+
+
+def in_survey_units(items: Items, survey: Survey, warn: Warn) -> Items:
+    """Return `library_items` on the used bands, and scaled like the survey's pixels."""
+    spectra = items.spectra[survey.used] / survey.level
+    seen, known = (np.quantile(np.abs(survey.trust @ v), 0.75) for v in (survey.pixels, spectra))
+    spectra *= unit_factor(float(seen / known) if known else 1.0, warn)
+    return Items(items.classes, items.titles, spectra, items.owners, False)
+
+
+def sample_classes(layer: Features, field: str | None) -> list[str]:
+    """Return each feature's class."""
+    if not layer.geometries:
+        raise InputError(
+            f"{layer.name} has no features. Mark some samples, or clear the selection."
+        )
+    return classes_of(layer.attributes, field, layer.name)
+
+
+def sample_items(
+    layer: Features, classes: list[str], survey: Survey, runner: Runner, tick: Tick
+) -> Items:
+    """Return the spectra under the features."""
+    chosen = _with_class(classes, "samples", runner.monitor.warn)
+    spectra, owners = read_marks(layer, chosen, survey, runner, tick)
+    if not owners.size:
+        raise InputError(
+            f"None of the {len(chosen)} samples in {layer.name} lies on a valid pixel of the "
+            f"scene. Check that they are of this scene, and that their CRS is set correctly."
+        )
+    titles = [f"sample {number}" for number in range(1, len(classes) + 1)]
+    return Items(classes, titles, spectra, owners, True)
+
+
+def gather(sources: Sequence[Items], warn: Warn) -> tuple[list[str], Labelled, list[str]]:
+    """Return the class names in order of appearance, the spectra, and each group's title."""
+    classes = [name for items in sources for name in items.classes]
+    starts = np.cumsum([0, *(len(items.classes) for items in sources)])
+    groups = np.hstack([items.owners + start for items, start in zip(sources, starts)])
+    spellings: dict[str, str] = {}
+    classes = [spellings.setdefault(name.casefold(), name) for name in classes]
+    names = list(dict.fromkeys(classes[group] for group in np.sort(groups)))
+    for name in (name for name in spellings.values() if name and name not in names):
+        warn(f"The class {name} has no usable sample, and was left out.")
+    if not MIN_ENDMEMBERS <= len(names) <= MAX_KNOWN_ENDMEMBERS:
+        raise InputError(
+            f"The spectra are of {len(names)} class(es) ({', '.join(names[:5])}), and cover takes "
+            f"from {MIN_ENDMEMBERS} to {MAX_KNOWN_ENDMEMBERS}. Label all that the scene holds, and "
+            "check the class field (--classes)."
+        )
+    labelled = Labelled(
+        np.hstack([items.spectra for items in sources]).astype(np.float32),
+        np.array([names.index(classes[group]) for group in groups]),
+        groups,
+        np.hstack([np.full(len(items.owners), items.marked) for items in sources]),
+    )
+    return names, labelled, [title for items in sources for title in items.titles]

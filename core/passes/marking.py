@@ -1,0 +1,76 @@
+"""Read the spectra of the pixels that a user has marked."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from rasterio.windows import Window
+
+from ..files.vectors import Features
+from ..model.problem import Array, Tick, part
+from ..runtime.execution import Runner
+from ..scenes.marks import marked_pixels
+from ..scenes.pixels import Decoder
+from ..scenes.scene import Scene
+from .survey import Survey
+
+#: Pixels to read in all. Each feature gets an even part of them, and at least one.
+MARKED_PIXELS = 6000
+
+
+def _pick(
+    block: xr.DataArray, window: Window, decoder: Decoder, places: Array
+) -> tuple[Array, Array]:
+    rows, columns = (places - [window.row_off, window.col_off]).T
+    return decoder(block.values[:, rows, columns], block["inside"].values[rows, columns])
+
+
+def _read(
+    scene: Scene, places: Array, decoder: Decoder, runner: Runner, tick: Tick
+) -> tuple[Array, Array]:
+    """Return the spectra at (N, 2) rows and columns, and which of them are valid."""
+    tasks, owners = [], []
+    for window in runner.windows(scene):
+        start = np.array([window.row_off, window.col_off])
+        end = np.add(start, [window.height, window.width])
+        own = np.flatnonzero(((places >= start) & (places < end)).all(axis=1))
+        if own.size:
+            tasks.append((window, (decoder, places[own])))
+            owners.append(own)
+    spectra, valid = np.zeros((len(decoder.gain), len(places)), "f4"), np.zeros(len(places), bool)
+    for done, (own, picked) in enumerate(zip(owners, runner.map(_pick, scene, tasks))):
+        tick(done / len(tasks))
+        spectra[:, own], valid[own] = picked
+    return spectra, valid
+
+
+def read_marks(
+    layer: Features, chosen: Sequence[int], survey: Survey, runner: Runner, tick: Tick
+) -> tuple[Array, Array]:
+    """Return the valid (bands, N) spectra under the chosen features, and the feature of each.
+
+    They are in the units of the survey's pixels. Warns of the features that give none.
+    """
+    each, spectra, owners, on_scene = max(MARKED_PIXELS // len(chosen), 1), [], [], set()
+    for number, scene in enumerate(survey.scenes):
+        own, places, features = part(tick, number, number + 1, len(survey.scenes)), [], []
+        for done, feature in enumerate(chosen):
+            own(0.5 * done / len(chosen))
+            pixels = marked_pixels(layer.geometries[feature], layer.crs, scene.info.grid)
+            places.append(pixels[:: len(pixels) // (each + 1) + 1])
+            features += [feature] * len(places[-1])
+        decoder = survey.decoder(scene)
+        values, valid = _read(scene, np.vstack(places), decoder, runner, part(own, 0.5, 1))
+        spectra.append(values[:, valid] / survey.trust[:, None])
+        owners.append(np.array(features, int)[valid])
+        on_scene.update(features)
+    found = np.hstack(owners)
+    off, blank = len(chosen) - len(on_scene), len(on_scene) - len(set(found.tolist()))
+    if off or blank:
+        runner.monitor.warn(
+            f"{off + blank} of the {len(chosen)} samples were left out: {off} off the scene, and "
+            f"{blank} on no-data or masked pixels."
+        )
+    return np.hstack(spectra), found

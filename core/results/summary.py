@@ -1,0 +1,81 @@
+"""What is added up while a scene's maps stream past: areas, ranges and a small preview."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from rasterio.windows import Window
+
+from ..model.problem import Array
+from ..scenes.grid import Grid, pixel_areas
+
+#: The longer side of a preview, so that the report's size does not grow with the scene.
+PREVIEW_SIDE = 320
+#: A strip of each (bands, rows, columns) map, by its key in `destinations.SCENE_FILES`. A
+#: `picture` of the scene may be among them.
+Layers = dict[str, Array]
+_SHARES = ("abundance", "lower", "upper")
+
+
+class Area(NamedTuple):
+    """A material's cover. The m² are NaN without a CRS."""
+
+    name: str
+    pixels: float
+    area_m2: float
+    percent: float
+    #: The lower and upper bound of each of the three figures in turn, if the maps have intervals.
+    bounds: tuple[float, ...] = ()
+
+
+class Summary:
+    """Running totals for one scene."""
+
+    def __init__(self, grid: Grid, preview_step: int | None) -> None:
+        self.grid, self.step = grid, preview_step
+        #: (maps of shares, K), in pixels and in m².
+        self.pixels, self.areas = np.zeros((1, 1)), np.zeros((1, 1))
+        #: The range of the two guidance maps before rescaling.
+        self.low, self.high = np.full(2, np.inf, np.float32), np.full(2, -np.inf, np.float32)
+        self._previews: dict[str, list[Array]] = {}
+
+    def add(self, window: Window, layers: Layers) -> None:
+        """Take in the next strip."""
+        shares = [np.fmax(layers[key], 0) for key in _SHARES if key in layers]  # NaN becomes 0
+        cover = np.array([share.sum(axis=(1, 2), dtype=float) for share in shares])
+        areas = pixel_areas(self.grid, window.row_off, window.height)
+        self.pixels = self.pixels + cover
+        if areas.size == 1:
+            self.areas = self.areas + cover * areas.item()
+        else:
+            self.areas = self.areas + [np.einsum("krc,rc->k", share, areas) for share in shares]
+        if "guidance" in layers:
+            guidance = layers["guidance"].reshape(2, -1)
+            self.low = np.fmin(self.low, np.fmin.reduce(guidance, axis=1))
+            self.high = np.fmax(self.high, np.fmax.reduce(guidance, axis=1))
+        for key in layers.keys() - _SHARES[1:] if self.step else ():
+            part = layers[key][:, -window.row_off % (self.step or 1) :: self.step, :: self.step]
+            self._previews.setdefault(key, []).append(part.copy())
+
+    @property
+    def preview(self) -> Layers:
+        """Every so many pixels of the maps, with the guidance not rescaled."""
+        return {key: np.concatenate(parts, axis=1) for key, parts in self._previews.items()}
+
+
+def area_rows(names: Sequence[str], summaries: Sequence[Summary]) -> list[Area]:
+    """Return each material's cover over all these scenes.
+
+    Its bounds are the sums of the pixels' bounds, as if every pixel erred the same way. Errors
+    that come from the spectra are shared like that, and do not average out over an area.
+    """
+    pixels = np.sum([summary.pixels for summary in summaries], axis=0)
+    areas = np.sum([summary.areas for summary in summaries], axis=0)
+    weights = areas if np.isfinite(areas).all() else pixels
+    figures = np.array([pixels, areas, 100 * weights / (weights[0].sum() or np.nan)])
+    return [
+        Area(name, own[0, 0].item(), own[1, 0].item(), own[2, 0].item(), (*own[:, 1:].flat,))
+        for name, own in zip(names, figures.transpose(2, 0, 1))
+    ]

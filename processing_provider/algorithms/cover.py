@@ -1,0 +1,49 @@
+"""`rrlbs:cover`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import QgsProcessingParameterString
+
+from ...core.options import CLASS_FIELD
+from ..bridge import layers, parameters
+from ..bridge.base import Job
+from ..bridge.mapping import MappingAlgorithm
+from ..bridge.values import Values
+
+
+class Cover(MappingAlgorithm):
+    """Fractional cover of classes."""
+
+    NAME = "cover"
+    TITLE = "Map cover classes"
+    HELP = """Maps each pixel's cover of classes such as roof, tree and water, with 80% intervals.
+
+        A class may have one spectrum or thousands. They come from a library, from points or
+        polygons that you have marked on the scene, or from both. Give every class that the scene
+        holds: a pixel is always shared among those given."""
+
+    def definitions(self) -> list[Any]:
+        # Text, and not a field of the samples, since it may be the library's.
+        field = QgsProcessingParameterString("CLASSES", CLASS_FIELD.label, optional=True)
+        return [
+            layers.scene_input(),
+            layers.samples_input(),
+            *parameters.library_inputs("Spectra that have a class."),
+            parameters.described(field, CLASS_FIELD.help),
+            *layers.area_inputs(),
+            *parameters.options("cover"),
+            *self.destination_parameters(intervals=True),
+        ]
+
+    def prepare_job(self, values: Values) -> Job:
+        from ...core.jobs.cover import cover
+        from ...core.runtime.child import at_full_speed
+
+        sources, field = layers.sources(values), values.get("String", "CLASSES") or None
+        labelled = values.library(), layers.samples(values), field
+        destinations, options = self.destinations(values, len(sources)), values.options("cover")
+        return lambda monitor, log: self.results(
+            at_full_speed(cover, sources, *labelled, destinations, options, monitor=monitor), log
+        )
