@@ -39,24 +39,20 @@ def random_subsets(pixels: Any, spectra: Any, labels: Any, rng: np.random.Genera
 
 
 def kernel_ridge(pixels: Any, spectra: Any, labels: Any, rng: np.random.Generator) -> Any:
-    """In the EnMAP-Box's manner: for each class, kernel ridge on 1,000 mixtures that hold it."""
-    maps, size = [], 1000
-    for label in range(labels.max() + 1):
-        picks = rng.integers(len(labels), size=(3, size))
-        picks[0] = rng.choice(np.flatnonzero(labels == label), size)
-        shares = rng.random((3, size))
-        shares[1] = (1 - shares[0]) * np.where(rng.random(size) < 0.5, 1, shares[1])
-        shares[2] = 1 - shares[0] - shares[1]
-        mixed = np.hstack([(spectra[:, picks] * shares).sum(axis=1), spectra])
-        wanted = np.hstack([((labels[picks] == label) * shares).sum(axis=0), labels == label])
-        centre, spread = mixed.mean(axis=1, keepdims=True), mixed.std(axis=1, keepdims=True)
-        known, seen = ((v - centre) / spread / len(v) ** 0.5 for v in (mixed, pixels))
-        kernels = [
-            np.exp(2 * v.T @ known - (v**2).sum(axis=0)[:, None] - (known**2).sum(axis=0))
-            for v in (known, seen)
-        ]
-        maps.append(kernels[1] @ np.linalg.solve(kernels[0] + 0.1 * np.eye(len(wanted)), wanted))
-    return _by_class(np.clip(maps, 0, 1), np.arange(len(maps)))
+    """In the EnMAP-Box's manner: kernel ridge on 2,000 mixtures of two or three spectra."""
+    size, members = 2000, np.eye(labels.max() + 1)[labels].T
+    picks, shares = rng.integers(len(labels), size=(3, size)), rng.dirichlet([1] * 3, size).T
+    shares[2, : size // 2] = 0
+    shares /= shares.sum(axis=0)
+    mixed, wanted = (np.hstack([(v[:, picks] * shares).sum(axis=1), v]) for v in (spectra, members))
+    centre, spread = mixed.mean(axis=1, keepdims=True), mixed.std(axis=1, keepdims=True)
+    known, seen = ((v - centre) / spread / len(v) ** 0.5 for v in (mixed, pixels))
+    kernels = [
+        np.exp(2 * v.T @ known - (v**2).sum(axis=0)[:, None] - (known**2).sum(axis=0))
+        for v in (known, seen)
+    ]
+    maps = kernels[1] @ np.linalg.solve(kernels[0] + 0.1 * np.eye(len(kernels[0])), wanted.T)
+    return _by_class(maps.T.clip(0, 1), np.arange(len(members)))
 
 
 PEERS = {

@@ -57,6 +57,11 @@ def purest(abundance: Array, least_share: float) -> Array:
     return (shares >= limits[:, None]) & (shares > 0)
 
 
+def pure_share(misfit: float) -> float:
+    """Return the share from which a pixel counts as pure, in a scene of this misfit."""
+    return max(PURE_SHARE - PURE_SLACK * misfit, LEAST_PURE_SHARE)
+
+
 def pure_means(
     pixels: Array, endmembers: Array, misfit: float, tick: Tick
 ) -> tuple[Array, Array, float]:
@@ -64,10 +69,9 @@ def pure_means(
 
     Also returns the last abundances, and the share of the pixels that are pure.
     """
-    least_share = max(PURE_SHARE - PURE_SLACK * misfit, LEAST_PURE_SHARE)
     for step in range(ROUNDS):
         abundance = nnls.fit(unit_rms(endmembers), pixels, part(tick, step, step + 1, ROUNDS))
-        pure = purest(abundance, least_share)
+        pure = purest(abundance, pure_share(misfit))
         sums = np.maximum(pixels @ pure.T.astype(pixels.dtype), 0)
         endmembers = np.where(sums.any(axis=0), sums, endmembers)
     return unit_rms(endmembers), abundance, float(pure.any(axis=0).mean())
@@ -98,7 +102,7 @@ def refine(
     `pixels` have been multiplied by `balance`, the `subspace.balancing_weights`.
     """
     bands, count = endmembers.shape
-    means, abundance, pure_share = pure_means(pixels, endmembers, misfit, part(tick, 0, 0.5))
+    means, abundance, pure = pure_means(pixels, endmembers, misfit, part(tick, 0, 0.5))
     if count > MAX_FACET_COUNT or count >= min(bands, pixels.shape[1] // 10):
         return means, "pure pixels"
 
@@ -115,7 +119,7 @@ def refine(
 
     outside = ((points - vertices @ nnls.fit(vertices, points)) ** 2).sum(axis=0).mean()
     linear = misfit <= LINEAR_MISFIT or _only_noise(values[count:], plain.shape[1])
-    mixed = pure_share < MIN_PURE_SHARE and outside > OUTSIDE_LIMIT * scatter
+    mixed = pure < MIN_PURE_SHARE and outside > OUTSIDE_LIMIT * scatter
     distinct = bands - count >= MIN_REGRESSORS and values[count - 1] > LEAST_GAP * scatter
     if not (linear or (mixed and distinct)):
         return means, "pure pixels"

@@ -10,10 +10,10 @@ from ...options import MIN_ENDMEMBERS, Options
 from .. import nnls
 from ..finding import consensus
 from ..finding.prepare import DESCENT_PIXELS, LEAST_START, Prepared
-from ..finding.refine import refine, unit_rms
+from ..finding.refine import pure_share, refine, unit_rms
 from ..finding.solver import FLOOR, Descent, has_settled
 from ..guidance import first_guidance
-from ..metrics import spectral_angles
+from ..metrics import fractions, spectral_angles
 from ..problem import DECIDED, Array, Doubt, Fit, Problem, Tick, part
 
 #: λ = (BASE + SLOPE · μ) √(L/N). Materials that vary need a firm penalty to keep the endmembers
@@ -26,6 +26,8 @@ FINALISTS = 3
 FINAL_AFTER = 100
 #: A count is steady if this share of the starts finds each of its endmembers.
 CLEAR_MAJORITY = 0.7
+#: This share of the pixels is many, for one endmember.
+MANY_PURE = 0.01
 #: If the starts disagree, this many times as many are averaged, or fewer past `CROWD_COUNT`
 #: endmembers, where each costs more. With a quarter of them, a tenth of a city still moves.
 CROWD, CROWD_COUNT = 16, 6
@@ -115,6 +117,14 @@ def rough_endmembers(problem: Problem, tick: Tick) -> Array:
     return consensus.towards_purest(prepared.pixels, mean) / problem.trust[:, None]
 
 
+def _is_clear(prepared: Prepared, endmembers: Array, votes: Array) -> bool:
+    """Say whether all starts agree, or half do and many pure pixels pin each endmember down."""
+    if votes.all() or votes.mean(axis=0).min() < DECIDED:
+        return bool(votes.all())
+    shares = fractions(nnls.fit(endmembers, prepared.few))
+    return bool((shares > pure_share(prepared.misfit)).mean(axis=1).min() > MANY_PURE)
+
+
 def _steady_count(problem: Problem, undecided: int, tick: Tick) -> int | None:
     """Return a smaller count on which the starts agree, if there is one."""
     few, count = problem.thinned(DESCENT_PIXELS), problem.count
@@ -142,7 +152,7 @@ def fit(problem: Problem, tick: Tick) -> Fit:
         endmembers, refinement = refine(*given, part(tick, 0.3, 0.45))
     doubt, rivals = None, None
     # Where the facets place the endmembers, the best start is right, however few found it.
-    if refinement == "pure pixels" and not votes.all():
+    if refinement == "pure pixels" and not _is_clear(prepared, endmembers, votes):
         size = options.starts * max(CROWD * CROWD_COUNT // max(problem.count, CROWD_COUNT), 2)
         crowd = _crowd(problem, prepared, size, part(tick, 0.45, 0.9))
         mean, refinement = consensus.mean_endmembers(crowd), "mean of starts"

@@ -32,5 +32,4 @@ def test_another_seed_on_the_mirrored_city(shared):
 def test_the_shoreline_gets_no_endmember(shared):
     results = rrlbs.unmix(sorted((shared / "field/enmap").glob("*.tif")), "auto")
     assert (results[0].endmembers.mean("band") < 0.02).sum() == 1
-    main = np.hstack([np.nan_to_num(own.abundance).argmax(axis=0).ravel() for own in results])
-    assert np.bincount(main).min() > 0.05 * len(main)
+    assert np.min(np.mean([own.abundance.mean(("y", "x")) for own in results], axis=0)) > 0.09
