@@ -4,7 +4,7 @@ QGIS_PYTHON ?= /usr/bin/python3
 BIN := .venv/bin
 QGIS_PACKAGES := qgis python3-qgis qgis-providers python3-rasterio python3-xarray python3-scipy \
 	python3-matplotlib python3-jinja2 python3-distributed python3-venv libopenblas0-pthread \
-	gdal-bin chromium
+	gdal-bin chromium python3-h5py python3-openpyxl xvfb xauth xdotool
 
 .PHONY: demo test test-newest test-qgis lint plugin accuracy ground bench paper
 

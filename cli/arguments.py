@@ -12,8 +12,16 @@ from ..core.option_spec import flag
 from ..core.options import CLASS_FIELD, EXPERIMENT_SPECS, JOB_OPTIONS, SPECS, Experiment, Options
 from ..core.version import VERSION
 
-_METAVARS = {"int": "N", "float": "X", "path": "FILE", "text": "TEXT", "choice": "NAME"}
+_METAVARS = {
+    "int": "N",
+    "float": "X",
+    "path": "FILE",
+    "file": "FILE",
+    "text": "TEXT",
+    "choice": "NAME",
+}
 _ALIASES = {"sparsity": ["--lambda"]}
+_INPUTS = "scenes with the same bands: rasters, or products as a file, a folder or an archive"
 _LIBRARY = "a spectral library as a file or a folder, or a result folder"
 
 
@@ -54,7 +62,7 @@ def _add_folder(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_mapping(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("inputs", nargs="+", metavar="INPUT", help="scenes with the same bands")
+    parser.add_argument("inputs", nargs="+", metavar="INPUT", help=_INPUTS)
     _add_folder(parser)
     parser.add_argument(
         "--dominant", action="store_true", help="also map each pixel's main material"
@@ -91,7 +99,7 @@ def build() -> argparse.ArgumentParser:
     _add_mapping(cover)
 
     count = command("count", "recommend how many materials to map")
-    count.add_argument("inputs", nargs="+", metavar="INPUT", help="scenes with the same bands")
+    count.add_argument("inputs", nargs="+", metavar="INPUT", help=_INPUTS)
     count.add_argument("-o", "--output", type=Path, metavar="FILE", help="the evidence as CSV")
     count.add_argument("--report", type=Path, metavar="FILE", help="the evidence as a page")
 

@@ -31,6 +31,15 @@ class Monitor:
             self.warnings.append(message)
             self.on_warning(message)
 
+    def ticker(self, name: str) -> Callable[[float], None]:
+        """Return a tick for work that comes before the job's own progress starts."""
+
+        def tick(done: float) -> None:
+            self.check()
+            self.on_progress(0.0, f"{name}, {done:.0%}")
+
+        return tick
+
     @contextmanager
     def stage(self, name: str, start: float, end: float) -> Iterator[Callable[[float], None]]:
         """Time a stage, and give it a tick that spans `start` to `end` of the whole job."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import os
+import re
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -13,7 +14,10 @@ from .errors import OptionError
 
 @dataclass(frozen=True)
 class Spec:
-    """How a front end offers an option. `kind` is int, float, bool, text, path or choice."""
+    """How a front end offers an option.
+
+    `kind` is int, float, bool, text, choice, file, or path for what QGIS has as a raster layer.
+    """
 
     kind: str
     label: str
@@ -49,7 +53,7 @@ def check(name: str, spec: Spec, value: Any) -> Any:
         valid, wanted = value in spec.choices, "one of " + ", ".join(spec.choices)
     elif spec.kind == "bool":
         valid, wanted = isinstance(value, bool), "True or False"
-    elif spec.kind in ("text", "path"):
+    elif spec.kind in ("text", "path", "file"):
         valid, wanted = isinstance(value, (str, os.PathLike)), "text"
         value = os.fspath(value) if valid else value
     else:
@@ -64,3 +68,15 @@ def check(name: str, spec: Spec, value: Any) -> Any:
     if not valid:
         raise OptionError(f"{spec.label} ({flag(name)}) is {value!r}. Give {wanted}.")
     return value
+
+
+def parse_ranges(text: str | None, low: int, high: int, complaint: str) -> list[int]:
+    """Return the whole numbers in a list such as `1-3,7`, or complain of a wrong item."""
+    found: set[int] = set()
+    for item in re.findall(r"[^,;\s]+", re.sub(r"\s*[-–]\s*", "-", text or "")):
+        ends = re.fullmatch(r"([0-9]{1,10})(?:-([0-9]{1,10}))?", item)
+        first, last = (int(ends[1]), int(ends[2] or ends[1])) if ends else (-1, -1)
+        if not low <= first <= last <= min(high, first + 2**16):
+            raise OptionError(f"{item!r} {complaint}")
+        found.update(range(first, last + 1))
+    return sorted(found)

@@ -9,7 +9,7 @@ from typing import Any
 
 from .errors import OptionError
 from .limits import MAX_BANDS, MAX_ENDMEMBERS
-from .option_spec import Spec, check, check_fields, option
+from .option_spec import Spec, check, check_fields, option, parse_ranges
 
 METHODS = (
     "rrlbs",
@@ -49,6 +49,37 @@ class Options:
         "Mask",
         "Use only the pixels where this raster, on any grid, is not zero, or that lie in these "
         "polygons: GeoJSON, GeoPackage or shapefile.",
+    )
+    wavelengths: str | None = option(
+        None,
+        "file",
+        "Wavelengths",
+        "For a scene that lacks them: a text file with each band's centre on a line, a table of "
+        "centres and widths (fwhm), or an ENVI header.",
+    )
+    keep_flagged: bool = option(
+        False,
+        "bool",
+        "Keep flagged pixels",
+        "Also map the pixels that the product itself flags as cloud, cirrus or shadow.",
+    )
+    quality: str | None = option(
+        None,
+        "path",
+        "Quality raster",
+        "A raster, on any grid, whose listed values or bits mark the pixels to leave out.",
+    )
+    quality_values: str | None = option(
+        None, "text", "Quality values to leave out", "Such as 3,8-10 for Sentinel-2's SCL."
+    )
+    quality_bits: str | None = option(
+        None, "text", "Quality bits to leave out", "From 0, such as 1-4 for Landsat's QA_PIXEL."
+    )
+    sensor_grid: bool = option(
+        False,
+        "bool",
+        "Keep the sensor's grid",
+        "Map EMIT on its swath, and not on the map grid of its look-up table.",
     )
     band_axis: str | None = option(
         None,
@@ -212,6 +243,12 @@ class Options:
     def __post_init__(self) -> None:
         check_fields(self)
         parse_band_list(self.bad_bands)
+        values, bits = parse_flag_list(self.quality_values), parse_flag_list(self.quality_bits)
+        if bool(self.quality) != bool(values or bits) or max(bits, default=0) > 63:
+            raise OptionError(
+                "A quality raster (--quality) goes with the values (--quality-values) or the bits "
+                "from 0 to 63 (--quality-bits) that mark its bad pixels. Give both."
+            )
 
 
 @dataclass(frozen=True)
@@ -255,7 +292,18 @@ class Experiment:
 SPECS: dict[str, Spec] = {entry.name: entry.metadata["spec"] for entry in fields(Options)}
 EXPERIMENT_SPECS: dict[str, Spec] = {e.name: e.metadata["spec"] for e in fields(Experiment)}
 
-_READING = ("bad_bands", "nodata", "mask", "band_axis")
+_READING = (
+    "bad_bands",
+    "nodata",
+    "mask",
+    "wavelengths",
+    "keep_flagged",
+    "quality",
+    "quality_values",
+    "quality_bits",
+    "sensor_grid",
+    "band_axis",
+)
 _RUNNING = ("workers", "block_pixels", "scheduler")
 _FITTING = (
     *("method", "seed", "sparsity", "sigma", "max_iterations", "tolerance", "guidance_interval"),
@@ -324,14 +372,14 @@ def parse_band_list(text: str | None) -> list[int]:
     >>> parse_band_list("1-3, 7")
     [1, 2, 3, 7]
     """
-    bands: set[int] = set()
-    for item in re.findall(r"[^,;\s]+", re.sub(r"\s*[-–]\s*", "-", text or "")):
-        found = re.fullmatch(r"([0-9]{1,9})(?:-([0-9]{1,9}))?", item)
-        first, last = (int(found[1]), int(found[2] or found[1])) if found else (0, 0)
-        if not 1 <= first <= last <= MAX_BANDS:
-            raise OptionError(
-                f"{item!r} in the bands to leave out (--bad-bands) is not a band or a rising "
-                "range of bands. Write them like 1-3,108-112, counting from 1."
-            )
-        bands.update(range(first, last + 1))
-    return sorted(bands)
+    advice = (
+        "in the bands to leave out (--bad-bands) is not a band or a rising range of bands. Write "
+        "them like 1-3,108-112, counting from 1."
+    )
+    return parse_ranges(text, 1, MAX_BANDS, advice)
+
+
+def parse_flag_list(text: str | None) -> tuple[int, ...]:
+    """Return the quality values or bits in a list such as `3,8-10`."""
+    advice = "is not a quality value or bit, or a rising range of them. Write them like 3,8-10."
+    return tuple(parse_ranges(text, 0, 2**32, advice))

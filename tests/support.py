@@ -15,6 +15,10 @@ import xarray as xr
 from scipy.ndimage import gaussian_filter
 from scipy.optimize import linear_sum_assignment
 
+from rrlbs.core.monitor import Monitor
+from rrlbs.core.options import Options
+from rrlbs.core.scenes.products import open_scenes
+
 ROOT = Path(__file__).resolve().parents[1]
 UTM = {"crs": "EPSG:32633", "transform": rasterio.Affine(30, 0, 400_000, 0, -30, 5_800_000)}
 COMMAND = [sys.executable, "-m", "rrlbs"]
@@ -241,3 +245,9 @@ def purest_points(abundance, names, each=4):
         for share, name in zip(abundance, names)
         for place in np.argsort(-share, axis=None)[:each]
     ]
+
+
+def described(source, **options):
+    """Return what is known of a scene before its pixels are read."""
+    with open_scenes([source], Options(**options), Monitor()) as (scene,):
+        return scene.info

@@ -11,7 +11,8 @@ import xarray as xr
 from ..files import gdal
 from ..results.findings import Findings
 from ..results.outcome import Outcome
-from ..scenes.array import ArrayScene, spatial_coordinates
+from ..scenes.array import ArrayScene
+from ..scenes.grid import Grid
 from ..scenes.scene import Scene
 from ..version import VERSION
 
@@ -36,7 +37,7 @@ def _dataset(findings: Findings, scene: Scene, maps: list[Any]) -> xr.Dataset:
     if isinstance(scene, ArrayScene):
         coordinates.update({name: own.variable for name, own in scene.array.coords.items()})
     else:
-        coordinates.update(spatial_coordinates(scene.info.grid))
+        coordinates.update(_spatial_coordinates(scene.info.grid))
     located = {"grid_mapping": "spatial_ref"} if "spatial_ref" in coordinates else {}
     return xr.Dataset(
         {
@@ -64,3 +65,20 @@ def to_datasets(outcome: Outcome, warnings: list[str]) -> list[xr.Dataset]:
         _dataset(outcome.findings, scene, maps).assign_attrs(attributes)
         for scene, maps in zip(scenes, all_maps)
     ]
+
+
+def _spatial_coordinates(grid: Grid) -> dict[str, Any]:
+    """Return a file's grid as xarray coordinates, in the form that rioxarray understands."""
+    coordinates: dict[str, Any] = {}
+    columns, rows = np.arange(grid.width) + 0.5, np.arange(grid.height) + 0.5
+    if grid.transform is None or grid.transform.b == grid.transform.d == 0:
+        coordinates.update(x=grid.locate(columns, 0)[0], y=grid.locate(0, rows)[1])
+    else:
+        x, y = grid.locate(columns, rows[:, None])
+        coordinates.update(xc=(("y", "x"), x), yc=(("y", "x"), y))
+    mapping: dict[str, str] = {}
+    if grid.crs:
+        mapping.update(crs_wkt=grid.crs.to_wkt(), spatial_ref=grid.crs.to_wkt())
+    if grid.transform is not None:
+        mapping["GeoTransform"] = " ".join(map(str, grid.transform.to_gdal()))
+    return coordinates | ({"spatial_ref": ((), 0, mapping)} if mapping else {})

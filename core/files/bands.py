@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +12,7 @@ import numpy as np
 
 from ..model.problem import Array
 from . import envi
+from .units import counts_bands, stated_unit, to_nanometres
 
 _NUMBER = r"([0-9]+(?:\.[0-9]+)?(?:e[-+]?[0-9]+)?)"
 _UNIT = r"(nanomet(?:er|re)s?|nm|micromet(?:er|re)s?|microns?|[uµμ]m)"
@@ -35,33 +38,27 @@ class Bands:
     def __len__(self) -> int:
         return len(self.scale)
 
-
-def nanometres_per_unit(unit: str, wavelengths: Array) -> float:
-    """Return the factor to nm, NaN if the unit is no length. With no unit, under 100 is µm."""
-    unit = unit.strip().lower()
-    if unit.startswith(("nano", "nm")):
-        return 1.0
-    if unit.startswith(("micro", "um", "µm", "μm")):
-        return 1e3
-    if unit.startswith(("milli", "mm")):
-        return 1e6
-    if unit in ("m", "meters", "metres"):
-        return 1e9
-    if unit.startswith(("index", "wavenumber", "ghz", "mhz")):
-        return np.nan
-    known = wavelengths[np.isfinite(wavelengths)]
-    return 1e3 if known.size and np.median(known) < 100 else 1.0
+    @classmethod
+    def of(cls, centres: Any, widths: Any = np.nan, scale: Any = 1, offset: Any = 0) -> Bands:
+        """Return good bands at these wavelengths in nm. The rest may be one number for all."""
+        columns = [np.full(len(centres), own, float) for own in (centres, widths, scale, offset)]
+        return cls(
+            columns[0].round(7),
+            columns[1].round(7),
+            np.zeros(len(centres), bool),
+            columns[2],
+            columns[3],
+        )
 
 
-def _from_names(names: list[str]) -> Array:
+def wavelengths_in_names(names: Sequence[str]) -> Array:
+    """Return the nm in names such as `450.5 Nanometers`, or NaN."""
     wavelengths = np.full(len(names), np.nan)
     for index, name in enumerate(names):
         with_unit, bare = _WITH_UNIT.findall(name), _BARE.search(name)
         if with_unit or bare:
             number, unit = with_unit[-1] if not bare else (bare[1], "")
-            wavelengths[index] = float(number) * nanometres_per_unit(
-                unit, np.array([float(number)])
-            )
+            wavelengths[index] = to_nanometres(unit, np.array([float(number)]))[0][0]
     return wavelengths
 
 
@@ -69,8 +66,11 @@ def _first_known(*sources: Array) -> Array:
     return next((values for values in sources if np.isfinite(values).any()), sources[-1])
 
 
-def _lower_keys(tags: dict[str, str]) -> dict[str, str]:
-    return {key.lower(): value for key, value in tags.items()}
+def _tags(raster: Any, band: int, domain: str | None = None) -> dict[str, str]:
+    """Return tags by lower-case key. rasterio refuses those in a legacy code page."""
+    with suppress(UnicodeError):
+        return {key.lower(): value for key, value in raster.tags(band, ns=domain).items()}
+    return {}
 
 
 def _tagged(tags: list[dict[str, str]], *keys: str) -> Array:
@@ -83,41 +83,54 @@ def from_header(header: envi.Header, count: int, source: str) -> Bands:
         envi.numbers(header, key, count, source)
         for key in ("wavelength", "fwhm", "bbl", "data gain values", "data offset values")
     )
-    unit = nanometres_per_unit(header.get("wavelength units", ""), wavelengths)
+    wavelengths, widths = to_nanometres(header.get("wavelength units", ""), wavelengths, widths)
     factor = envi.to_number(header.get("reflectance scale factor"))
     scale, offset = np.nan_to_num(gain, nan=1), np.nan_to_num(offset)
+    own = (
+        envi.numbers(header, f"data reflectance {k} values", count, source)
+        for k in ("gain", "offset")
+    )
+    to_reflectance, shift = own
+    # The plain gains then give radiance. ENVI writes zeros for a product that has no reflectance.
+    if np.nan_to_num(to_reflectance).all():
+        scale, offset = to_reflectance, np.nan_to_num(shift)
     # A gain that is there already is the same statement again, not a second factor.
     if 0 < factor < np.inf and (scale == 1).all():
         scale, offset = scale / factor, offset / factor
     ignored = envi.to_number(header.get("data ignore value"))
     nodata = () if np.isnan(ignored) else (ignored,)
-    return Bands(wavelengths * unit, widths * unit, good == 0, scale, offset, nodata)
+    return Bands(wavelengths, widths, good == 0, scale, offset, nodata)
 
 
 def read_bands(raster: Any, header: envi.Header, source: str) -> Bands:
     """Return the bands of an open rasterio dataset, and of the ENVI header beside it."""
     listed = from_header(header, raster.count, source)
-    general = _lower_keys(raster.tags())
-    tags = [_lower_keys(raster.tags(band)) for band in raster.indexes]
-    imagery = [_lower_keys(raster.tags(band, ns="IMAGERY")) for band in raster.indexes]
+    general, names = _tags(raster, 0), [""] * raster.count
+    tags = [_tags(raster, band) for band in raster.indexes]
+    imagery = [_tags(raster, band, "IMAGERY") for band in raster.indexes]
+    with suppress(UnicodeError):
+        names = [
+            own or general.get(f"band_{n}", "") for n, own in enumerate(raster.descriptions, 1)
+        ]
 
-    tagged = _tagged(tags, "wavelength", "netcdf_dim_wavelength", "netcdf_dim_wavelengths")
-    keys = ("wavelength_units", "wavelength_unit", "wavelength#units", "wavelengths#units")
+    keys = ("wavelength_units", "wavelength_unit")
     stated = next((t[key] for t in (*tags, general) for key in keys if key in t), "")
-    unit = nanometres_per_unit(stated, tagged)
-    names = [name or general.get(f"band_{n}", "") for n, name in enumerate(raster.descriptions, 1)]
+    stated = stated or header.get("wavelength units", "")
+    tagged = to_nanometres(stated, _tagged(tags, "wavelength"), _tagged(tags, "fwhm", "bandwidth"))
     wavelengths = _first_known(
-        tagged * unit,
+        tagged[0],
         listed.wavelengths,
         _tagged(imagery, "central_wavelength_um") * 1e3,
-        _from_names(names),
+        wavelengths_in_names(names),
     )
-    widths = _first_known(
-        _tagged(tags, "fwhm") * unit, listed.widths, _tagged(imagery, "fwhm_um") * 1e3
-    )
+    widths = _first_known(tagged[1], listed.widths, _tagged(imagery, "fwhm_um") * 1e3)
+    # GDAL repeats a header's list in several places, whatever its unit.
+    if np.isnan(stated_unit(stated) or 1) or counts_bands(wavelengths / 1e3):
+        wavelengths = widths = np.full(raster.count, np.nan)
 
     scale, offset = np.array(raster.scales, float), np.array(raster.offsets, float)
-    if (scale == 1).all() and ((listed.scale != 1).any() or listed.offset.any()):
+    header_scales = (listed.scale != 1).any() or listed.offset.any()
+    if header_scales and ((scale == 1).all() or "data reflectance gain values" in header):
         scale, offset = listed.scale, listed.offset
     declared = {float(value) for value in raster.nodatavals if value is not None}
     kinds = [kind.name for kind in raster.colorinterp]

@@ -23,6 +23,7 @@ _WELL_FORMED = {
     for mark, group in (".,", ",.")
 }
 _LINES_TO_JUDGE = 60
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x3000: 0x20}
 
 
 @dataclass(frozen=True)
@@ -33,8 +34,13 @@ class Row:
     cells: list[str]
 
 
+def narrow(cell: str) -> str:
+    """Return a cell with plain digits and signs for the full-width ones of East Asian keyboards."""
+    return cell if cell.isascii() else cell.translate(_FULL_WIDTH)
+
+
 def _bare(cell: str) -> str:
-    cell = cell.replace("−", "-").removeprefix("'").replace(" %", "%")
+    cell = narrow(cell).replace("−", "-").removeprefix("'").replace(" %", "%")
     return re.sub(r"[ '’\u00a0\u202f]", "", cell) if _GROUPED.fullmatch(cell) else cell
 
 
@@ -51,7 +57,9 @@ def is_number(cell: str) -> bool:
 
 def _split(text: str, separator: str, limit: int | None = None) -> list[Row]:
     if separator == " ":
-        text = "\n".join(line.strip() for line in text.replace("\t", " ").split("\n"))
+        text = "\n".join(
+            line.strip() for line in text.replace("\t", " ").replace("\u3000", " ").split("\n")
+        )
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     rows = (Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader)
     return list(islice((row for row in rows if any(row.cells)), limit))
@@ -69,7 +77,7 @@ def split_rows(text: str, source: str) -> list[Row]:
         declared = re.match(r'"?sep=([;,|\t])', text)
         if declared:
             return _split(text, declared[1])[1:]
-        shares = {separator: share_of_numbers(separator) for separator in "\t;|, "}
+        shares = {separator: share_of_numbers(separator) for separator in "\t;|,，； "}
         # Commas and spaces also split decimals and names, so the others come first if they work.
         best = max(shares.values())
         return _split(text, next(s for s, share in shares.items() if share >= 0.75 * best))

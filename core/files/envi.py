@@ -15,6 +15,17 @@ from .text import read_text
 
 Header = dict[str, str]
 
+DATA_TYPES: dict[float, str] = {
+    1: "u1",
+    2: "i2",
+    3: "i4",
+    4: "f4",
+    5: "f8",
+    12: "u2",
+    13: "u4",
+    14: "i8",
+    15: "u8",
+}
 #: What may follow the stem in the name of a header's data file.
 DATA_SUFFIXES = (
     "",
@@ -26,6 +37,7 @@ DATA_SUFFIXES = (
     ".raw",
     ".bin",
     ".sli",
+    ".esl",
     ".tif",
     ".tiff",
 )

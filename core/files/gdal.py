@@ -72,6 +72,13 @@ def resolve(source: str | os.PathLike[str]) -> str:
     return str(path)
 
 
+def split_subdataset(name: str) -> tuple[str, str] | None:
+    """Return the file and the array that a netCDF or HDF5 subdataset's name stands for."""
+    part = None if os.path.exists(name) else _SUBDATASET.match(name)
+    is_array = part and part[1].upper() in ("NETCDF", "HDF5")
+    return (part[2] or part[3], part[4].strip('/"')) if part and is_array else None
+
+
 def stem(name: str) -> str:
     """Return a short name for a source, fit for a folder."""
     part = None if os.path.exists(name) else _SUBDATASET.match(name)

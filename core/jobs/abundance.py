@@ -40,8 +40,8 @@ def _distinct(library: Library, spectra: Array, monitor: Monitor) -> tuple[list[
     kept: dict[bytes, int] = {}
     for index, name in enumerate(names):
         key = spectra[:, index].tobytes()
-        if not np.nan_to_num(spectra[:, index]).any():
-            monitor.warn(f"{name} is zero or missing at all the scene's bands, and was left out.")
+        if np.isnan(spectra[:, index]).all():
+            monitor.warn(f"{name} has no value at any of the scene's bands, and was left out.")
         elif key in kept:
             monitor.warn(f"{name} repeats {names[kept[key]]} exactly, and was left out.")
         else:
@@ -104,15 +104,21 @@ def abundance(
     monitor: Monitor,
 ) -> Outcome:
     """Map the inputs with the library's spectra as endmembers, in the library's order."""
-    scenes = open_scenes(inputs, options)
-    known, bands = read_library(library, monitor.warn), scenes[0].info.bands
-    names, spectra = _distinct(known, on_bands(known, bands.wavelengths, bands.widths), monitor)
-    request = Request("abundance", options, {"library": str(known.path)})
-    return produce(
-        request,
-        scenes,
-        known.files,
-        lambda runner: _solve(scenes, names, spectra, runner),
-        destinations,
-        monitor,
-    )
+    with open_scenes(inputs, options, monitor) as scenes:
+        known, bands = read_library(library, monitor.warn), scenes[0].info.bands
+        names, spectra = _distinct(known, on_bands(known, bands.wavelengths, bands.widths), monitor)
+        shade = [name for name, own in zip(names, spectra.T) if not np.nan_to_num(own).any()]
+        if shade and options.brightness != "fixed":
+            monitor.warn(
+                f"{shade[0]} is all zeros, so it is shade, and brightness was fixed for it."
+            )
+            options = replace(options, brightness="fixed")
+        request = Request("abundance", options, {"library": str(known.path)})
+        return produce(
+            request,
+            scenes,
+            known.files,
+            lambda runner: _solve(scenes, names, spectra, runner),
+            destinations,
+            monitor,
+        )

@@ -32,35 +32,40 @@ def compare(
     monitor: Monitor,
 ) -> list[dict[str, Any]]:
     """Run the experiment, write its table and page to `folder`, and return the table's rows."""
-    scenes, wanted = open_scenes([source], options), read_stored(reference, monitor.warn)
-    check_same_grid(scenes[0].info.grid, wanted)
-    if pixel_count(scenes) * len(scenes[0].info.bands) > MAX_WHOLE_SCENE_VALUES:
-        raise InputError(
-            f"A comparison holds the scene in memory, and its limit is {MAX_WHOLE_SCENE_VALUES:,} "
-            "values (pixels × bands). Clip the scene and the reference."
+    wanted = read_stored(reference, monitor.warn)
+    with open_scenes([source], options, monitor) as scenes:
+        check_same_grid(scenes[0].info.grid, wanted)
+        if pixel_count(scenes) * len(scenes[0].info.bands) > MAX_WHOLE_SCENE_VALUES:
+            raise InputError(
+                f"A comparison holds the scene in memory, and its limit is "
+                f"{MAX_WHOLE_SCENE_VALUES:,} values (pixels × bands). Clip the scene and the "
+                f"reference."
+            )
+        trials, entries = (
+            Trials(scenes, wanted, folder / "trials", monitor),
+            plan(experiment, options),
         )
-    trials, entries = Trials(scenes, wanted, folder / "trials", monitor), plan(experiment, options)
-    searching = 1 + (len(BRACKET) + 2 * len(REFINEMENT)) * experiment.search_runs
-    total, done = sum(experiment.runs + entry.searched * searching for entry in entries), 0
+        searching = 1 + (len(BRACKET) + 2 * len(REFINEMENT)) * experiment.search_runs
+        total, done = sum(experiment.runs + entry.searched * searching for entry in entries), 0
 
-    def get(chosen: Options) -> Trial:
-        nonlocal done
-        monitor.check()
-        monitor.on_progress(done / total, f"{chosen.method}, run {done + 1} of {total}")
-        done += 1
-        return trials.get(chosen)
+        def get(chosen: Options) -> Trial:
+            nonlocal done
+            monitor.check()
+            monitor.on_progress(done / total, f"{chosen.method}, run {done + 1} of {total}")
+            done += 1
+            return trials.get(chosen)
 
-    with staged(trials.files, overwrite) as staging:
-        table, page = staging.reserve(folder / TABLE), staging.reserve(folder / PAGE)
-        for entry in entries:
-            run_entry(entry, experiment, get)
-        rows = [row for entry in entries for row in entry.rows(wanted.names)]
-        write_table(table, HEADER, [list(row.values()) for row in rows])
-        if can_report(monitor):
-            from ..report.comparison import Truth, comparison_page
+        with staged(trials.files, overwrite) as staging:
+            table, page = staging.reserve(folder / TABLE), staging.reserve(folder / PAGE)
+            for entry in entries:
+                run_entry(entry, experiment, get)
+            rows = [row for entry in entries for row in entry.rows(wanted.names)]
+            write_table(table, HEADER, [list(row.values()) for row in rows])
+            if can_report(monitor):
+                from ..report.comparison import Truth, comparison_page
 
-            maps = trials.truth
-            truth = None if maps is None else Truth(small(maps), small(true_guidance(maps)))
-            page.write_bytes(comparison_page(scenes[0].info.name, wanted.names, entries, truth))
-        monitor.on_progress(1, "done")
-    return rows
+                maps = trials.truth
+                truth = None if maps is None else Truth(small(maps), small(true_guidance(maps)))
+                page.write_bytes(comparison_page(scenes[0].info.name, wanted.names, entries, truth))
+            monitor.on_progress(1, "done")
+        return rows

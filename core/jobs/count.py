@@ -39,18 +39,20 @@ def count(
     monitor: Monitor,
 ) -> Count:
     """Return the recommendation, and write its evidence as a table and a page if asked."""
-    scenes = open_scenes(inputs, options)
-    files = [file for scene in scenes for file in scene.info.files]
-    with staged(files, overwrite) as staging, runner(options, monitor) as workers:
-        table_part, report_part = (path and staging.reserve(path) for path in (table, report))
-        with monitor.stage("sampling", 0, 0.8) as tick:
-            sample = survey(scenes, workers, tick)
-        with monitor.stage("counting", 0.8, 1):
-            result = estimate(sample.pixels[:, sample.ordinary], sample.trust)
-            if table_part:
-                write_table(
-                    table_part, ("endmembers", "residual", "beyond_noise"), evidence_rows(result)
-                )
-            if report_part:
-                write_count_report(report_part, scenes, result, monitor)
-    return result
+    with open_scenes(inputs, options, monitor) as scenes:
+        files = [file for scene in scenes for file in scene.info.files]
+        with staged(files, overwrite) as staging, runner(options, monitor) as workers:
+            table_part, report_part = (path and staging.reserve(path) for path in (table, report))
+            with monitor.stage("sampling", 0, 0.8) as tick:
+                sample = survey(scenes, workers, tick)
+            with monitor.stage("counting", 0.8, 1):
+                result = estimate(sample.pixels[:, sample.ordinary], sample.trust)
+                if table_part:
+                    write_table(
+                        table_part,
+                        ("endmembers", "residual", "beyond_noise"),
+                        evidence_rows(result),
+                    )
+                if report_part:
+                    write_count_report(report_part, scenes, result, monitor)
+        return result

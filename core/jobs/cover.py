@@ -58,24 +58,28 @@ def cover(
     """Map the inputs with a band for each value of `field`, in order of first appearance."""
     if library is None and samples is None:
         raise OptionError("Cover needs labelled spectra. Give a library, samples, or both.")
-    scenes = open_scenes(inputs, options)
-    known = read_library(library, monitor.warn) if library else None
-    listed = labelling.library_items(known, field, scenes[0].info, monitor.warn) if known else None
-    layer = read_features(samples) if isinstance(samples, (str, Path)) else samples
-    classes = labelling.sample_classes(layer, field) if layer else []
+    with open_scenes(inputs, options, monitor) as scenes:
+        known = read_library(library, monitor.warn) if library else None
+        listed = (
+            labelling.library_items(known, field, scenes[0].info, monitor.warn) if known else None
+        )
+        layer = read_features(samples) if isinstance(samples, (str, Path)) else samples
+        classes = labelling.sample_classes(layer, field) if layer else []
 
-    def solve(runner: Runner) -> Solution:
-        with monitor.stage("sampling", 0, 0.2) as tick:
-            covered = np.isfinite(listed.spectra.sum(axis=1)) if listed else None
-            sample = survey(scenes, runner, part(tick, 0, 0.8), covered=covered)
-            sources = [labelling.in_survey_units(listed, sample, monitor.warn)] if listed else []
-            if layer:
-                sources += [
-                    labelling.sample_items(layer, classes, sample, runner, part(tick, 0.8, 1))
-                ]
-        return _learn(sample, sources, runner)
+        def solve(runner: Runner) -> Solution:
+            with monitor.stage("sampling", 0, 0.2) as tick:
+                covered = np.isfinite(listed.spectra.sum(axis=1)) if listed else None
+                sample = survey(scenes, runner, part(tick, 0, 0.8), covered=covered)
+                sources = (
+                    [labelling.in_survey_units(listed, sample, monitor.warn)] if listed else []
+                )
+                if layer:
+                    sources += [
+                        labelling.sample_items(layer, classes, sample, runner, part(tick, 0.8, 1))
+                    ]
+            return _learn(sample, sources, runner)
 
-    arguments = {"library": known and str(known.path), "samples": layer and layer.name}
-    request = Request("cover", replace(options, intervals=True), arguments | {"classes": field})
-    files: list[Any] = [*(known.files if known else ()), *(layer.files if layer else ())]
-    return produce(request, scenes, files, solve, destinations, monitor)
+        arguments = {"library": known and str(known.path), "samples": layer and layer.name}
+        request = Request("cover", replace(options, intervals=True), arguments | {"classes": field})
+        files: list[Any] = [*(known.files if known else ()), *(layer.files if layer else ())]
+        return produce(request, scenes, files, solve, destinations, monitor)

@@ -68,7 +68,7 @@ def identify(
                     _noisy_bands(found.path, len(spectrum.values)), np.nan, spectrum.values
                 )
                 rankings[spectrum.name] = rank(
-                    spectrum.name, values, known, resampled[bands], options
+                    spectrum.name, values, spectrum.wavelengths, known, resampled[bands], options
                 )
         if not any(rankings.values()):
             raise InputError(

@@ -32,7 +32,7 @@ def _name_endmembers(
     endmembers = np.where((solution.band_reasons == "")[:, None], solution.endmembers, np.nan)
     names = []
     for name, endmember in zip(solution.names, endmembers.T):
-        matches = rank(name, endmember, library, spectra, options)
+        matches = rank(name, endmember, solution.survey.wavelengths, library, spectra, options)
         names.append(matches[0].name if matches and matches[0].good else name)
         if not (matches and matches[0].good):
             nearest = (
@@ -54,17 +54,17 @@ def unmix(
 ) -> Outcome:
     """Unmix the inputs with one set of endmembers, named from `library` where they match."""
     count = parse_endmember_count(endmembers)
-    scenes = open_scenes(inputs, options)
-    known = read_library(library, monitor.warn) if library else None
-    bands = scenes[0].info.bands
-    spectra = on_bands(known, bands.wavelengths, bands.widths) if known else None
+    with open_scenes(inputs, options, monitor) as scenes:
+        known = read_library(library, monitor.warn) if library else None
+        bands = scenes[0].info.bands
+        spectra = on_bands(known, bands.wavelengths, bands.widths) if known else None
 
-    def solve_and_name(runner: Runner) -> Solution:
-        solution = solve(scenes, count, runner)
-        if known and spectra is not None:
-            _name_endmembers(solution, known, spectra, options, monitor)
-        return solution
+        def solve_and_name(runner: Runner) -> Solution:
+            solution = solve(scenes, count, runner)
+            if known and spectra is not None:
+                _name_endmembers(solution, known, spectra, options, monitor)
+            return solution
 
-    arguments = {"endmembers": count or "auto", "library": str(known.path) if known else None}
-    request, files = Request("unmix", options, arguments), known.files if known else []
-    return produce(request, scenes, files, solve_and_name, destinations, monitor)
+        arguments = {"endmembers": count or "auto", "library": str(known.path) if known else None}
+        request, files = Request("unmix", options, arguments), known.files if known else []
+        return produce(request, scenes, files, solve_and_name, destinations, monitor)

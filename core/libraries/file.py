@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from ..files.text import Warn, read_text
+from ..files.text import Warn, read_bytes, read_text
 from ..limits import MAX_LIBRARY_BYTES
 
 
@@ -21,6 +21,11 @@ class LibraryFile:
     def suffix(self) -> str:
         """The end of its name, in lower case."""
         return self.path.suffix.lower()
+
+    @cached_property
+    def data(self) -> bytes:
+        """Its bytes."""
+        return read_bytes(self.path, MAX_LIBRARY_BYTES)
 
     @cached_property
     def text(self) -> str:

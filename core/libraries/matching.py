@@ -26,8 +26,8 @@ def _by_band_number(spectrum: Spectrum, count: int, library: Library) -> Array:
         lacking = "The scene" if np.isfinite(spectrum.wavelengths).any() else "The library"
         raise InputError(
             f"{lacking} has no wavelengths, and the {len(numbers)} values of {library.path.name} "
-            f"do not match the scene's {count} bands by number. Add the wavelengths, or use a "
-            "library with the same bands."
+            f"do not match the scene's {count} bands by number. Add the wavelengths (for a "
+            f"scene, with --wavelengths), or use a library with the same bands."
         )
     values = np.full(count, np.nan)
     values[numbers.astype(int) - 1] = spectrum.values

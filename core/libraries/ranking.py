@@ -7,14 +7,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..model.metrics import spectral_angles
 from ..model.problem import Array
+from ..model.resample import band_widths, resample
 from ..options import Options
-from .spectrum import Library
+from .spectrum import Library, Spectrum
 
 NO_MATCH = "no good match"
 #: Over fewer bands than this, or a smaller share of the endmember's, anything looks alike.
 LEAST_BANDS = 3
 LEAST_SHARE = 0.2
+#: A spectrum with this many times fewer samples than the scene is compared at its own.
+COARSE = 2.5
 
 
 @dataclass(frozen=True)
@@ -29,8 +33,37 @@ class Match:
     good: bool
 
 
+def _angle(first: Array, second: Array) -> float:
+    return float(spectral_angles(first[:, None], second[:, None])[0, 0])
+
+
+def _at_its_resolution(spectrum: Spectrum, endmember: Array, nm: Array) -> tuple[float, int] | None:
+    """Return the angle and the number of samples, if the spectrum is much the coarser of the two.
+
+    With no widths stated, its values may be of single wavelengths or means up to the next.
+    """
+    known = np.isfinite(endmember + nm)
+    within = np.isfinite(spectrum.values + spectrum.wavelengths)
+    if known.sum() < 2 or within.sum() < LEAST_BANDS:
+        return None
+    centres, values, stated = (
+        v[within] for v in (spectrum.wavelengths, spectrum.values, spectrum.widths)
+    )
+    spanned = (nm[known] >= centres.min()) & (nm[known] <= centres.max())
+    inside = (centres >= nm[known].min()) & (centres <= nm[known].max())
+    if spanned.mean() < LEAST_SHARE or COARSE * inside.sum() > spanned.sum():
+        return None
+    placed, found = np.isfinite(nm), []
+    for widths in (np.nan_to_num(stated), band_widths(centres, stated)):
+        ours = resample(nm[placed], endmember[placed], nm[placed] * np.nan, centres, widths)
+        shared = np.isfinite(ours)
+        if shared.sum() >= LEAST_BANDS:
+            found.append((_angle(ours[shared], values[shared]), int(shared.sum())))
+    return min(found, default=None)
+
+
 def rank(
-    name: str, endmember: Array, library: Library, spectra: Array, options: Options
+    name: str, endmember: Array, nm: Array, library: Library, spectra: Array, options: Options
 ) -> list[Match]:
     """Return the nearest of the library's (bands, spectra), over the bands where both are known."""
     known = np.isfinite(endmember)
@@ -39,7 +72,11 @@ def rank(
     lengths = np.linalg.norm(ours, axis=0) * np.linalg.norm(theirs, axis=0)
     angles = np.arccos(np.clip((ours * theirs).sum(axis=0) / np.maximum(lengths, 1e-300), -1, 1))
     counts = shared.sum(axis=0)
-    enough = np.flatnonzero(counts >= max(LEAST_BANDS, LEAST_SHARE * known.sum()))
+    comparable = counts >= max(LEAST_BANDS, LEAST_SHARE * known.sum())
+    for index, spectrum in enumerate(library.spectra):
+        if coarse := _at_its_resolution(spectrum, endmember, nm):
+            (angles[index], counts[index]), comparable[index] = coarse, True
+    enough = np.flatnonzero(comparable)
     nearest = enough[np.argsort(angles[enough], kind="stable")][: options.matches]
     return [
         Match(

@@ -65,3 +65,8 @@ class Library:
     path: Path
     spectra: list[Spectrum]
     files: list[Path]
+
+
+def sampled(name: str, wavelengths: Array, values: Array, **attributes: str) -> Spectrum:
+    """Return a spectrum at these wavelengths in nm, whose widths are not known."""
+    return Spectrum(name, measured(values), wavelengths, wavelengths * np.nan, None, attributes)

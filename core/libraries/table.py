@@ -9,17 +9,18 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from ..files.bands import nanometres_per_unit
-from ..files.cells import Row, decimal_mark, is_missing, is_number, split_rows, to_number
+from ..files.cells import Row, decimal_mark, is_missing, is_number, narrow, split_rows, to_number
+from ..files.units import stated_unit, to_nanometres
 from ..model.problem import Array
 from .spectrum import Spectrum, measured
 
 _UNIT = r"nanomet\w+|micromet\w+|microns?|nm|[uµμ]m"
-_UNIT_IN_LABEL = re.compile(rf"(?<![a-z])({_UNIT})(?![a-z])", re.IGNORECASE)
 _NUMBER_WITH_UNIT = re.compile(rf"([0-9][0-9.,]*)\s*({_UNIT})", re.IGNORECASE)
 _ROLES = {
     "band": re.compile(r"(band|channel)s?([ _-]?(no\.?|nr\.?|number|index|#))?|index|#", re.I),
-    "wavelength": re.compile(rf"wave.?len.*|wellenl.*|(wl|wvl|lambda|λ)(\W.*|_.*)?|{_UNIT}", re.I),
+    "wavelength": re.compile(
+        rf"wave.?(len|num).*|wellenl.*|(wl|wvl|lambda|λ)(\W.*|_.*)?|{_UNIT}", re.I
+    ),
     "width": re.compile(r"(fwhm|band.?width)(\W.*|_.*)?", re.I),
 }
 _NAME_LABEL = re.compile(r"(spectr\w+[ _])?(names?|id)|class|material|sample|label", re.I)
@@ -29,8 +30,12 @@ def _role(label: str) -> str | None:
     return next((role for role, form in _ROLES.items() if form.fullmatch(label)), None)
 
 
+def _names_a_unit(label: str) -> bool:
+    return not np.isnan(stated_unit(label) or np.nan)
+
+
 def _without_unit(cell: str) -> str:
-    found = _NUMBER_WITH_UNIT.fullmatch(cell)
+    found = _NUMBER_WITH_UNIT.fullmatch(narrow(cell))
     return found[1] if found else cell
 
 
@@ -72,7 +77,7 @@ def _trim(rows: list[Row], source: str) -> tuple[list[Row], list[Row]]:
     while len(rows) > 2 and not _is_numeric(rows[0]) and not _is_numeric(rows[1]):
         first, second = rows[:2]
         if any(map(_role, first.cells)) and not any(map(_role, second.cells[1:])):
-            units = " ".join(_UNIT_IN_LABEL.findall(" ".join(second.cells))[:1])
+            units = next(filter(_names_a_unit, second.cells[:3]), "")
             labels = [f"{c} {units}" if _role(c) == "wavelength" else c for c in first.cells]
             rows[:2] = [Row(first.line, labels)]  # the second row gives the units
         else:
@@ -97,7 +102,9 @@ def _trim(rows: list[Row], source: str) -> tuple[list[Row], list[Row]]:
 
 def _runs_one_way(cells: list[str]) -> bool:
     """Say whether cells could be wavelengths: nearly all rising, or nearly all falling."""
-    values = [float(c.replace(",", ".")) for c in cells if re.fullmatch(r"\d+[.,]?\d*", c)]
+    values = [
+        float(c.replace(",", ".")) for c in map(narrow, cells) if re.fullmatch(r"\d+[.,]?\d*", c)
+    ]
     signs = np.sign(np.diff(values))
     return len(values) == len(cells) > 1 and bool(abs(signs.mean()) > 0.9)
 
@@ -112,6 +119,8 @@ def _is_by_row(rows: list[Row], source: str) -> bool:
         return True
     if _role(corner) or _NAME_LABEL.fullmatch(corner):
         return not _role(corner)
+    if _names_a_unit(corner) and _runs_one_way(down):
+        return False
     if is_number(corner):
         return _runs_one_way([corner, *across]) and not _runs_one_way([corner, *down])
     if _runs_one_way(across) != _runs_one_way(down):
@@ -160,7 +169,7 @@ def spectra_in(rows: list[Row], source: str, default_name: str) -> list[Spectrum
     """Do `parse_table` on cells."""
     rows, above = _trim(rows, source)
     labels, columns, attributes = _columns(rows, above, source)
-    units = _UNIT_IN_LABEL.findall(" ".join(cell for _, cell in columns[0][:1]))
+    units = [cell for _, cell in columns[0][:1]]
     columns[0] = [(line, _without_unit(cell)) for line, cell in columns[0]]
     mark = decimal_mark([Row(line, [cell]) for column in columns for line, cell in column], source)
     numbers = [np.array([to_number(c, mark, line, source) for line, c in col]) for col in columns]
@@ -170,6 +179,8 @@ def spectra_in(rows: list[Row], source: str, default_name: str) -> list[Spectrum
         counts_up = np.array_equal(np.diff(numbers[0]), np.ones(len(numbers[0]) - 1))
         if "wavelength" in roles:
             roles[0] = "index" if counts_up else None
+        elif _names_a_unit(labels[0]):
+            roles[0] = "wavelength"
         else:
             roles[0] = "band" if counts_up and numbers[0][0] == 1 else "wavelength"
 
@@ -179,16 +190,19 @@ def spectra_in(rows: list[Row], source: str, default_name: str) -> list[Spectrum
     wavelengths, bands = column("wavelength"), column("band")
     if "wavelength" not in roles and not np.array_equal(bands, bands.round()):
         wavelengths, bands = bands, wavelengths  # "band" over a column of wavelengths
-    if "wavelength" in roles:
-        units += _UNIT_IN_LABEL.findall(labels[roles.index("wavelength")].replace("_", " "))
-    unit = nanometres_per_unit(units[0] if units else "", wavelengths)
+    units.append(labels[roles.index("wavelength") if "wavelength" in roles else 0])
+    unit = next(filter(_names_a_unit, units), "")
+    # A corner such as "Reflectance (%)" speaks of the values, unless each has the sign itself.
+    signed = any(cell.endswith("%") for column in columns for _, cell in column)
+    divisor = 100 if re.search("%|percent", labels[0], re.IGNORECASE) and not signed else 1
     _check_axis(wavelengths, bands, [line for line, _ in columns[0]], source)
+    centres, widths = to_nanometres(unit, wavelengths, column("width"))
     return [
         Spectrum(
             label or default_name,
-            measured(values),
-            wavelengths * unit,
-            column("width") * unit,
+            measured(values) / divisor,
+            centres,
+            widths,
             bands if np.isfinite(bands).all() else None,
             own,
         )

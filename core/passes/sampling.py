@@ -6,6 +6,7 @@ for every block size, number of workers and file layout.
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -15,7 +16,7 @@ from rasterio.windows import Window
 
 from ..model.problem import Array, Tick
 from ..runtime.execution import Runner
-from ..scenes.pixels import FILL_VALUES, NEVER_MEASURED, Ranges, holes
+from ..scenes.pixels import NEVER_MEASURED, Ranges, fill_values, holes
 from ..scenes.scene import Scene
 
 #: A material on a thousandth of the scene still gets some 30 pixels.
@@ -48,6 +49,8 @@ class Sample:
     values: Array  #: (pixels, bands), float32 in physical units, NaN for holes
     #: Undeclared fill values that were met, by scene.
     fills: set[tuple[int, float]]
+    #: How many of all the pixels, drawn or not, the quality layers left out, by scene.
+    flagged: Counter[int]
 
 
 def split_positions(positions: Array) -> tuple[Array, Array, Array]:
@@ -81,8 +84,9 @@ def draw_block(block: xr.DataArray, window: Window, draw: Draw) -> Sample:
     drawn = (drawn | centre[1:-1, :-2] | centre[1:-1, 2:]) & block["inside"].values
     with np.errstate(over="ignore"):
         values = block.values.transpose(1, 2, 0)[drawn].astype(np.float32, order="C")
+    flagged = Counter({draw.scene: int(block["flagged"].values.sum())})
     if not len(values):
-        return Sample(np.empty(0, np.int64), values, set())
+        return Sample(np.empty(0, np.int64), values, set(), flagged)
 
     def blank(nodata: Ranges) -> None:
         missing = holes(values, nodata)
@@ -92,12 +96,12 @@ def draw_block(block: xr.DataArray, window: Window, draw: Draw) -> Sample:
     blank(draw.nodata)
     values[:, ~draw.candidates] = np.nan
     least, most = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
-    fill = (least == most) & np.isin(least, FILL_VALUES)
+    fill = (least == most) & np.isin(least, fill_values(block.dtype))
     blank(NEVER_MEASURED)
     kept = ~fill & ~np.isnan(least)
     values = values[kept] * draw.scale.astype(np.float32) + draw.offset.astype(np.float32)
     fills = {(draw.scene, float(value)) for value in np.unique(least[fill])}
-    return Sample(positions[1:-1, 1:-1][drawn][kept], values, fills)
+    return Sample(positions[1:-1, 1:-1][drawn][kept], values, fills, flagged)
 
 
 def _draw(
@@ -113,13 +117,14 @@ def _draw(
             parts.append(part)
     positions = np.concatenate([part.positions for part in parts])
     fills = {fill for part in parts for fill in part.fills}
+    flagged = sum((part.flagged for part in parts), Counter[int]())
     places = np.argsort(np.argsort(positions))
     values, end = np.empty((len(positions), len(candidates)), np.float32), len(positions)
     while parts:  # freeing each part once it is copied keeps the peak low
         part = parts.pop()
         values[places[end - len(part.values) : end]] = part.values
         end -= len(part.values)
-    return Sample(np.sort(positions), values, fills)
+    return Sample(np.sort(positions), values, fills, flagged)
 
 
 def fill_in_bands(sample: Sample, scenes: Sequence[Scene], used: Array) -> Array:
@@ -131,7 +136,7 @@ def fill_in_bands(sample: Sample, scenes: Sequence[Scene], used: Array) -> Array
             v.astype(np.float32) for v in (scene.info.bands.scale, scene.info.bands.offset)
         )
         own = np.flatnonzero(owners == number)
-        for value in FILL_VALUES:
+        for value in fill_values(scene.info.dtype):
             spectrum = np.float32(value) * scale + offset
             suspects = own[sample.values[own, first] == spectrum[first]]
             found = suspects[(sample.values[suspects] == spectrum)[:, used].all(axis=1)]

@@ -71,10 +71,10 @@ def _lazy_maps(scene: ArrayScene, mapper: Mapper) -> Any:
     from dask.array.overlap import overlap, trim_internal
 
     stored, grid = scene.array.data.rechunk({0: -1}), scene.info.grid
-    if scene.info.masks:
-        inside = da.from_array(
-            scene.info.inside(Window(0, 0, grid.width, grid.height)), stored.chunks[1:]
-        )
+    if scene.info.masks or scene.info.flags:
+        whole = Window(0, 0, grid.width, grid.height)
+        wanted = scene.info.inside(whole) & ~scene.info.flagged(whole)
+        inside = da.from_array(wanted, stored.chunks[1:])
     else:
         inside = da.ones(stored.shape[1:], dtype=bool, chunks=stored.chunks[1:])
     maps = da.blockwise(

@@ -16,7 +16,7 @@ from ..options import Options, parse_band_list
 from ..runtime.execution import Runner
 from ..scenes.pixels import Decoder
 from ..scenes.scene import Scene
-from .sampling import draw_sample, fill_in_bands, find_neighbours
+from .sampling import draw_sample, fill_in_bands, find_neighbours, pixel_count
 
 #: Warn once holes in the used bands cost this share of the pixels.
 NOTABLE_HOLES = 0.01
@@ -38,6 +38,8 @@ class Survey:
     neighbours: Array
     trust: Array
     ordinary: Array
+    #: For each scene, how many pixels its quality layers left out.
+    flagged: list[int]
 
     @property
     def used(self) -> Array:
@@ -98,9 +100,19 @@ def _require_bands(reasons: Array, name: str) -> None:
 def _require_pixels(count: int, name: str) -> None:
     if not count:
         raise InputError(
-            f"{name} has no valid pixel: each is no-data, fill or masked in some band. Check the "
-            "no-data value, and that the mask or extent overlaps the scene."
+            f"{name} has no valid pixel: each is no-data, fill, flagged or masked in some band. "
+            f"Check the no-data value, and that the mask or extent overlaps the scene."
         )
+
+
+def _about_flags(scene: Scene, count: int, options: Options) -> str:
+    labels = ", ".join(dict.fromkeys(flag.label for flag in scene.info.flags))
+    own = len(scene.info.flags) > bool(options.quality)
+    return (
+        f"{count:,} pixels of {scene.info.stem} ({count / pixel_count([scene]):.1%}) are "
+        f"flagged as "
+        f"{labels}, and were left out." + " To map them, use --keep-flagged." * own
+    )
 
 
 def _first_known(choices: list[Array]) -> Array:
@@ -123,6 +135,10 @@ def survey(
     _require_bands(reasons, name)
 
     sample = draw_sample(scenes, reasons == "", everything, runner, part(tick, 0, 0.8))
+    flagged = [sample.flagged[number] for number in range(len(scenes))]
+    for scene, count in zip(scenes, flagged):
+        if count:
+            warn(_about_flags(scene, count, options))
     _require_pixels(len(sample.positions), name)
     found, whole = usable.judge(sample.values, keep_constant=covered is not None)
     reasons = np.where(reasons == "", found, reasons)
@@ -140,7 +156,7 @@ def survey(
     for scene in scenes:
         for message in scene.info.warnings:
             warn(message)
-    for number, value in sorted(fills):
+    for number, value in sorted(fills - {(n, s.info.fill) for n, s in enumerate(scenes)}):
         warn(
             f"{scenes[number].info.stem} has pixels with {value:g} in every band, and does not "
             "declare that as no-data. They were taken for fill and left out."
@@ -167,4 +183,5 @@ def survey(
         find_neighbours(positions),
         np.ones(len(pixels)) if options.trust_all_bands else screening.trust,
         screening.ordinary,
+        flagged,
     )

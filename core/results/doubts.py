@@ -43,7 +43,7 @@ def _about_spectra(solution: Solution, advice: str) -> Iterator[str]:
             f"{names[first]} and {names[second]} are nearly alike ({angles[first, second]:.3f} "
             "rad apart), so their shares trade off against each other. {advice}"
         )
-    for index in np.flatnonzero(lengths < NEARLY_ZERO * lengths.max()).tolist():
+    for index in np.flatnonzero((lengths < NEARLY_ZERO * lengths.max()) & (lengths > 0)).tolist():
         yield f"{names[index]} is nearly zero: deep shade, or fill that is not declared as no-data."
     for index in range(len(names) if not len(pairs) and len(names) > 2 else 0):
         others, own = np.delete(spectra, index, axis=1), spectra[:, [index]]

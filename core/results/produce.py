@@ -70,7 +70,6 @@ def produce(
         return Outcome(Findings.of(solution), solution, maps=maps)
 
     inputs = [*other_inputs, *(file for scene in scenes for file in scene.info.files)]
-    inputs += [options.mask] if options.mask else []
     with staged(inputs, destinations.overwrite) as staging, runner(options, monitor) as workers:
         grids = [(scene.info.stem, scene.info.grid) for scene in scenes]
         lacking = () if options.intervals else ("lower", "upper")

@@ -13,11 +13,13 @@ from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..monitor import Monitor
 from ..option_spec import flag
-from ..options import JOB_OPTIONS, Options
+from ..options import JOB_OPTIONS, SPECS, Options
 from ..passes.solution import Solution
-from ..scenes.scene import Scene
+from ..scenes.scene import Scene, SceneInfo
 from ..version import FORMAT_VERSION, VERSION
 from .findings import Findings
 
@@ -45,7 +47,8 @@ def command(request: Request, scenes: Sequence[Scene]) -> str:
         if value is True:
             words.append(flag(name))
         elif value is not None:
-            value = os.path.abspath(value) if name == "mask" and os.path.exists(value) else value
+            is_file = name in SPECS and SPECS[name].kind in ("path", "file")
+            value = os.path.abspath(value) if is_file and os.path.exists(value) else value
             words += (
                 [f"{flag(name)}={value}"]
                 if str(value).startswith("-")
@@ -72,24 +75,44 @@ def _relative(path: Path, folder: Path) -> str:
     return path.relative_to(folder).as_posix() if path.is_relative_to(folder) else str(path)
 
 
+def _input(info: SceneInfo, flagged: int) -> dict[str, Any]:
+    """Say what a scene was recognised as, and what was applied to it."""
+    scale, offset = (
+        own.tolist() if np.ptp(own) else own[0].item()
+        for own in (info.bands.scale, info.bands.offset)
+    )
+    labels = list(dict.fromkeys(flag.label for flag in info.flags))
+    steps = [
+        f"{word} {own:g}" if isinstance(own, float) else f"{word} by band"
+        for word, own in (("scale", scale), ("offset", offset))
+    ]
+    left_out = (
+        f"{flagged:,} pixels flagged as {', '.join(labels)} left out" if labels else "no flags"
+    )
+    return {
+        "path": info.name,
+        "width": info.grid.width,
+        "height": info.grid.height,
+        "bands": len(info.bands),
+        "crs": info.grid.crs.to_string() if info.grid.crs else None,
+        "nodata": info.nodata,
+        "masks": len(info.masks),
+        "product": info.product,
+        "scale": scale,
+        "offset": offset,
+        "flags": labels,
+        "flagged_pixels": flagged,
+        "read_as": "; ".join([info.product, *steps, left_out]),
+    }
+
+
 def run_record(request: Request, solution: Solution) -> dict[str, Any]:
     """Return what `run.json` says of the request and the fit."""
     survey, fit = solution.survey, solution.fit
     resolved = fit.resolved | {"sigma": solution.sigma * survey.level**2}
     given = {name: getattr(request.options, name) for name in JOB_OPTIONS[request.job]}
     options = request.arguments | {name: resolved.get(name, value) for name, value in given.items()}
-    inputs = [
-        {
-            "path": scene.info.name,
-            "width": scene.info.grid.width,
-            "height": scene.info.grid.height,
-            "bands": len(scene.info.bands),
-            "crs": scene.info.grid.crs.to_string() if scene.info.grid.crs else None,
-            "nodata": scene.info.nodata,
-            "masks": len(scene.info.masks),
-        }
-        for scene in survey.scenes
-    ]
+    inputs = [_input(scene.info, count) for scene, count in zip(survey.scenes, survey.flagged)]
     record = {
         "job": request.job,
         "command": command(request, survey.scenes),

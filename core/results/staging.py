@@ -6,17 +6,17 @@ disk. Only when all are complete are they renamed into place, and a failed renam
 
 from __future__ import annotations
 
+import errno
 import os
-import shutil
 import signal
 import sys
-import tempfile
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from ..errors import OutputError
+from ..files.scratch import scratch_folder
 
 PREFIX = ".rrlbs-partial-"
 
@@ -30,27 +30,14 @@ def _identity(path: Path) -> object:
     return os.path.normcase(os.path.realpath(path))
 
 
-def _lock(folder: Path, held: ExitStack) -> bool:
-    """Try to lock a folder until `held` closes. The system unlocks it if the process is killed."""
-    if sys.platform == "win32":
-        return False
-    import fcntl
-
-    try:
-        handle = os.open(folder, os.O_RDONLY)
-        held.callback(os.close, handle)
-        fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError:
-        return False
-    return True
-
-
-def _sweep(folder: Path) -> None:
-    """Remove what killed runs left behind. A live run holds the lock on its own folder."""
-    for leftover in folder.glob(PREFIX + "*"):
-        with ExitStack() as held:
-            if _lock(leftover, held):
-                shutil.rmtree(leftover, ignore_errors=True)
+def _is_held_open(path: Path) -> bool:
+    """Say whether Windows would refuse to replace a file. It refuses a rename in the same cases."""
+    if sys.platform == "win32" and path.exists():
+        try:
+            os.rename(path, path)
+        except PermissionError:
+            return True
+    return False
 
 
 @contextmanager
@@ -97,6 +84,12 @@ class Staging:
                 f"{destination} exists already. Choose another output, or replace the earlier "
                 "results with --overwrite."
             )
+        if _is_held_open(destination):
+            raise OutputError(
+                f"{destination} is open in another program, or loaded as a layer, and Windows "
+                f"cannot replace it. Remove the layer or close the program, or choose another "
+                f"output."
+            )
         self._claimed.add(identity)
         self._staged[destination] = self.scratch_file(destination.parent)
         return self._staged[destination]
@@ -112,19 +105,17 @@ class Staging:
         if folder not in self._scratch:
             try:
                 self._make_folder(folder)
-                _sweep(folder)
-                scratch = Path(tempfile.mkdtemp(prefix=PREFIX, dir=folder))
+                self._scratch[folder] = scratch_folder(folder, PREFIX, self._cleanup)
             except OSError as error:
                 raise OutputError(
                     f"Cannot write in {folder}: {error.strerror}. Choose another output folder."
                 ) from None
-            _lock(scratch, self._cleanup)
-            self._cleanup.callback(shutil.rmtree, scratch, ignore_errors=True)
-            self._scratch[folder] = scratch
         return self._scratch[folder] / f"{os.urandom(6).hex()}.part"
 
     def _make_folder(self, folder: Path) -> None:
         if not folder.is_dir():
+            if folder.parent == folder:
+                raise FileNotFoundError(errno.ENOENT, f"there is no drive {folder}")
             self._make_folder(folder.parent)
             folder.mkdir(exist_ok=True)
             self._emptied.append(folder)

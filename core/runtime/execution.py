@@ -17,7 +17,6 @@ from ..errors import InputError, OptionError, RRLbSError
 from ..monitor import Monitor
 from ..options import Options
 from ..scenes.array import ArrayScene
-from ..scenes.raster import RasterScene
 from ..scenes.scene import Scene, windows
 from .blas import one_blas_thread
 
@@ -61,7 +60,7 @@ class Runner:
         pending: deque[Future[Any]] = deque()
         try:
             for window, arguments in tasks:
-                if self._reads_here(scene):
+                if isinstance(scene, ArrayScene):  # send a block, and not the whole array
                     call: tuple[Any, ...] = (function, scene.read(window), window)
                 else:
                     call = (_read_and, function, scene, window)
@@ -75,13 +74,6 @@ class Runner:
         finally:
             for future in pending:
                 future.cancel()
-
-    def _reads_here(self, scene: Scene) -> bool:
-        """Say whether to send the workers a block, and not the scene to read it from."""
-        if isinstance(scene, RasterScene):
-            # In each new thread, Debian's netCDF library prints pages of false errors.
-            return scene.driver == "netCDF" and not self.options.scheduler
-        return True
 
     def _result(self, future: Future[Any]) -> Any:
         while not future.done():

@@ -8,10 +8,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import rasterio
 from rasterio import Affine, warp
 from rasterio.crs import CRS
 from rasterio.windows import Window
 
+from ..errors import InputError
 from ..model.problem import Array
 
 #: A projection that distorts area by more than this, as Web Mercator does, is corrected for.
@@ -39,6 +41,11 @@ class Grid:
         gcps, gcp_crs = raster.gcps if transform is None else ((), None)
         crs = raster.crs or gcp_crs or None
         return cls(raster.height, raster.width, transform, crs, tuple(gcps), raster.rpcs)
+
+    @property
+    def is_placed(self) -> bool:
+        """Whether it has any georeferencing."""
+        return bool(self.transform or self.gcps or self.rpcs)
 
     def profile(self) -> dict[str, Any]:
         """Return the arguments with which rasterio creates a raster on this grid."""
@@ -115,3 +122,16 @@ def strips(grid: Grid) -> Iterator[Window]:
     rows = max(STRIP_PIXELS // grid.width, 1)
     for top in range(0, grid.height, rows):
         yield Window(0, top, grid.width, min(rows, grid.height - top))
+
+
+def north_up(shape: tuple[int, ...], corner: Any, pixel: Any, epsg: Any, source: str) -> Grid:
+    """Return the grid that a product states by its top left corner, pixel size and EPSG code."""
+    try:
+        (left, top), (across, down) = map(float, corner), map(float, pixel)
+        if np.isfinite([left, top, across, down]).all() and across > 0 and down > 0:
+            with rasterio.Env():
+                crs = CRS.from_epsg(int(epsg))
+            return Grid(shape[0], shape[1], Affine(across, 0, left, 0, -down, top), crs)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(f"The georeferencing in {source} is missing or damaged. Download it again.")

@@ -74,6 +74,10 @@ class MaskRaster:
 
     def inside(self, grid: Grid, window: Window) -> Array:
         """Return True for each wanted pixel of a window."""
+        return np.nan_to_num(self.values(grid, window).filled(0)) != 0
+
+    def values(self, grid: Grid, window: Window) -> Any:
+        """Return the first band on a window of the grid, masked where it has no data."""
         with gdal.reading(self.name) as raster:
             if self.warped:
                 place = {
@@ -84,7 +88,19 @@ class MaskRaster:
                     values = warped.read(1, window=window, masked=True)
             else:
                 values = raster.read(1, window=window, masked=True)
-        return np.nan_to_num(values.filled(0)) != 0
+        return values
+
+
+@dataclass(frozen=True)
+class QualityRaster:
+    """The `Cube` of a user's quality raster, on a scene's grid."""
+
+    raster: MaskRaster
+    grid: Grid
+
+    def read(self, window: Window) -> Array:
+        """Return a window as it is stored, since its no-data value may be one of the flags."""
+        return self.raster.values(self.grid, window).data[None]
 
 
 Mask = Union[Polygons, MaskRaster]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,12 +12,18 @@ from ..model.problem import Array
 
 Ranges = tuple[tuple[float, float], ...]
 
+#: Those of the 32-bit and 64-bit integers, as float32 has them.
+_WIDE_EXTREMES = (-(2.0**31), 2.0**31, 2.0**32, -(2.0**63), 2.0**63, 2.0**64)
 #: No sensor measures these, so they are holes whether or not the file says so.
-NEVER_MEASURED: Ranges = ((-9999.0, -9999.0), (-32768.0, -32768.0))
+NEVER_MEASURED: Ranges = tuple((v, v) for v in (-9999.0, -32768.0, *_WIDE_EXTREMES))
 #: Nor anything this large: such values are float32's limits, or netCDF's default fill.
 ABSURD = 1e36
-#: A pixel with one of these in every band is fill.
-FILL_VALUES = (0.0, -9999.0, -32768.0, 65535.0, 32767.0, -32767.0)
+
+
+def fill_values(dtype: Any) -> tuple[float, ...]:
+    """Return the values that make a pixel fill if it has one of them in every band."""
+    own = {"uint8": (255.0,), "int8": (-128.0, 127.0)}.get(str(dtype), ())
+    return (0.0, -9999.0, -32768.0, 65535.0, 32767.0, -32767.0, *_WIDE_EXTREMES, *own)
 
 
 def holes(values: Array, nodata: Ranges) -> Array | None:
@@ -33,12 +40,12 @@ def holes(values: Array, nodata: Ranges) -> Array | None:
     return found
 
 
-def fill_pixels(values: Array) -> Array:
+def fill_pixels(values: Array, dtype: Any) -> Array:
     """Return True for each column of (bands, N) that has one fill value in every band."""
     fill = values[0] == values[-1]
     if fill.any():
         suspects = values[:, fill]
-        known = (suspects[0, :, None] == FILL_VALUES).any(axis=1)
+        known = (suspects[0, :, None] == fill_values(dtype)).any(axis=1)
         fill[fill] = known & (suspects == suspects[0]).all(axis=0)
     return fill
 
@@ -66,7 +73,7 @@ class Decoder:
             for start, end in self._runs:
                 values[filled : filled + end - start] = stored[start:end]
                 filled += end - start
-        valid = inside.ravel() & ~fill_pixels(values)
+        valid = inside.ravel() & ~fill_pixels(values, stored.dtype)
         missing = holes(values, self.nodata + NEVER_MEASURED)
         if missing is not None:
             valid &= ~missing.any(axis=0)

@@ -4,90 +4,106 @@ from __future__ import annotations
 
 import os
 import threading
-from contextlib import nullcontext
-from dataclasses import dataclass
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from rasterio.enums import Interleaving, MaskFlags
 from rasterio.windows import Window
 
 from ..errors import InputError
 from ..files import envi, gdal
-from ..files.bands import read_bands
+from ..files.bands import Bands, read_bands
 from ..limits import MAX_BLOCK_BYTES
 from ..model.problem import Array
 from .grid import Grid
-from .scene import SceneInfo, as_block, check_size
+from .scene import FileScene, SceneInfo, check_size
 
 #: Other drivers may share state between handles, as HDF5 does, so their reads take turns.
-_THREAD_SAFE_DRIVERS = ("GTiff", "ENVI")
+_THREAD_SAFE_DRIVERS = ("GTiff", "ENVI", "JP2OpenJPEG")
 _TURNS = threading.Lock()
+#: What a header says that holds for a converted copy of its file too.
+_OF_THE_SENSOR = ("wavelength", "wavelength units", "fwhm", "bbl")
 
 
 @dataclass(frozen=True)
-class RasterScene:
+class GdalCube:
     """Each read opens the file anew.
 
     Closing it frees its blocks from GDAL's cache, so memory stays flat without changing the
     cache's size, which in QGIS belongs to the whole application.
     """
 
-    info: SceneInfo
-    #: What to open for the values. A netCDF array has a quicker name than the user's.
-    opened_as: str
+    name: str
     driver: str
-    dtype: str
-    band_axis: str
-    has_mask: bool
     #: GDAL options for reading.
-    config: dict[str, str]
+    config: dict[str, str] = field(default_factory=dict)
+    #: The band numbers to give, if not all. 0 is the file's mask.
+    bands: tuple[int, ...] = ()
 
-    def read(self, window: Window) -> xr.DataArray:
-        """Return a block. One that the user's masks exclude is not read from the file."""
-        inside = self.info.inside(window)
-        if not inside.any():
-            return as_block(np.zeros((len(self.info.bands), *inside.shape), self.dtype), inside)
+    def read(self, window: Window) -> Array:
+        """Return a window."""
         turn = nullcontext() if self.driver in _THREAD_SAFE_DRIVERS else _TURNS
-        with turn, gdal.reading(self.opened_as, **self.config) as raster:
-            values = self._values(raster, window)
-            if self.has_mask:
-                inside &= raster.read_masks(1, window=window) > 0
-        if self.info.bands.alpha is not None:
-            inside &= values[self.info.bands.alpha] > 0
-        return as_block(values, inside)
-
-    def _values(self, raster: Any, window: Window) -> Array:
-        count, (rows, columns) = len(self.info.bands), window.toranges()
-        if self.band_axis != "first":
-            lines = list(range(rows[0] + 1, rows[1] + 1))
-            if self.band_axis == "last":
-                return raster.read(lines, window=(columns, (0, count))).transpose(2, 0, 1)
-            return raster.read(lines, window=((0, count), columns)).transpose(1, 0, 2)
-        if len(set(raster.dtypes)) > 1:  # rasterio reads only one sample type at a time
-            return np.array([raster.read(n, window=window) for n in raster.indexes], self.dtype)
-        if "GTIFF_DIRECT_IO" in self.config:
-            # In the file's own order the read is a plain copy, which is twice as fast.
-            out = np.empty((window.height, window.width, count), self.dtype).transpose(2, 0, 1)
-            return raster.read(window=window, out=out)
-        return raster.read(window=window)
+        with turn, gdal.reading(self.name, **self.config) as raster:
+            if self.bands == (0,):
+                return raster.read_masks([1], window=window)
+            if self.bands or len(set(raster.dtypes)) > 1:  # rasterio reads one type at a time
+                return np.array(
+                    [raster.read(n, window=window) for n in self.bands or raster.indexes]
+                )
+            if "GTIFF_DIRECT_IO" in self.config:
+                # In the file's own order the read is a plain copy, which is twice as fast.
+                out = np.empty((window.height, window.width, raster.count), raster.dtypes[0])
+                return raster.read(window=window, out=out.transpose(2, 0, 1))
+            return raster.read(window=window)
 
 
-def _header(raster: Any, name: str) -> tuple[envi.Header, Path | None]:
-    """Return the ENVI header that describes this raster, and its path."""
+def layer_of(path: Path, grid: Grid | None = None, *bands: int) -> tuple[GdalCube, SceneInfo]:
+    """Describe one file of a product, which must have these bands and lie on `grid` if given."""
+    with gdal.reading(gdal.resolve(path)) as raster:
+        own, cube = Grid.of(raster), GdalCube(str(path), raster.driver, bands=bands)
+        check_size(str(path), max(raster.count, 2), raster.height, raster.width, str(raster.dtypes))
+        if (grid and raster.shape != (grid.height, grid.width)) or max([1, *bands]) > raster.count:
+            raise InputError(
+                f"{path} does not have the size of the product's other files. Download the product "
+                "again, or move that file away."
+            )
+        described = own, Bands.of([np.nan]), _storage(raster, str(path))[0]
+        return cube, SceneInfo(str(path), path.stem, *described, dtype=raster.dtypes[0])
+
+
+def _is_of_another_file(header: envi.Header, path: Path, raster: Any) -> bool:
+    """Say whether a header that has the raster's stem and size describes other numbers."""
+    stated = envi.DATA_TYPES.get(envi.to_number(header.get("data type")))
+    if stated and np.dtype(stated) != raster.dtypes[0]:
+        return True
+    if path.stem == Path(raster.name).name or "tiff" in header.get("file type", "").lower():
+        return False
+    with suppress(InputError):
+        return envi.find_data(path) != Path(raster.name)
+    return False
+
+
+def _header(raster: Any, name: str) -> tuple[envi.Header, Path | None, tuple[str, ...]]:
+    """Return the ENVI header that describes this raster, its path, and any warning."""
     path = envi.find_header(Path(name)) if os.path.isfile(name) else None
     header = envi.read_header(path) if path else {}
     if raster.driver == "ENVI" and not header:  # in an archive, where only GDAL reaches it
         tags = raster.tags(ns="ENVI").items()
-        return envi.parse_header("\n".join(f"{key} = {value}" for key, value in tags)), None
-    if raster.driver == "ENVI":
-        return header, path
+        return envi.parse_header("\n".join(f"{key} = {value}" for key, value in tags)), None, ()
     # A header of the same stem may belong to another file, such as the one this was made from.
     sizes = {"bands": raster.count, "lines": raster.height, "samples": raster.width}
     fits = all(envi.to_number(header.get(key, str(size))) == size for key, size in sizes.items())
-    return (header, path) if fits else ({}, None)
+    if raster.driver == "ENVI" or not (path and fits):
+        return (header, path, ()) if raster.driver == "ENVI" else ({}, None, ())
+    if not _is_of_another_file(header, path, raster):
+        return header, path, ()
+    kept = {key: header[key] for key in _OF_THE_SENSOR if key in header}
+    note = f"{path.name} describes another file, so its scale was not applied to {Path(name).name}."
+    scales = any("gain" in key or "scale factor" in key for key in header)
+    return kept, path, (note,) if scales and set(raster.scales) == {1} else ()
 
 
 def _check_envi_length(raster: Any, header: envi.Header, name: str) -> None:
@@ -132,24 +148,42 @@ def _storage(raster: Any, name: str) -> tuple[tuple[int, int], dict[str, str]]:
     return (rows, columns), {}
 
 
-def open_raster(name: str) -> RasterScene:
+def open_raster(name: str) -> FileScene:
     """Describe a file whose bands GDAL sees as bands, and refuse it now if it cannot be unmixed."""
     with gdal.reading(name) as raster:
+        if not raster.count:
+            listed = [own for key, own in raster.tags(ns="SUBDATASETS").items() if "NAME" in key]
+            raise InputError(
+                f"{name} holds no raster bands of its own. Pass the file with the scene itself"
+                + (f", or one of: {' '.join(listed[:8])}" if listed else ".")
+            )
         check_size(name, raster.count, raster.height, raster.width, str(raster.dtypes))
-        header, header_path = _header(raster, name)
-        files = (*raster.files, *([str(header_path)] if header_path else []))
+        header, header_path, notes = _header(raster, name)
         if raster.driver == "ENVI":
             _check_envi_length(raster, header, name)
-        grid, bands = Grid.of(raster), read_bands(raster, header, name)
         cell, config = _storage(raster, name)
         # A file that is cut short fails here, and not after all the rest has been read.
         raster.read(raster.count, window=Window(raster.width - 1, raster.height - 1, 1, 1))
-        return RasterScene(
-            SceneInfo(name, gdal.stem(name), grid, bands, cell, files=files),
+        info = SceneInfo(
             name,
-            raster.driver,
-            str(np.result_type(*set(raster.dtypes))),
-            "first",
-            raster.mask_flag_enums[0] == [MaskFlags.per_dataset],
-            config,
+            gdal.stem(name),
+            Grid.of(raster),
+            read_bands(raster, header, name),
+            cell,
+            files=(*raster.files, *([str(header_path)] if header_path else [])),
+            warnings=notes,
+            product=f"a raster ({raster.driver})",
+            dtype=str(np.result_type(*set(raster.dtypes))),
         )
+        masked = raster.mask_flag_enums[0] == [MaskFlags.per_dataset]
+        cube = GdalCube(name, raster.driver, config)
+        return FileScene(info, cube, replace(cube, bands=(0,)) if masked else None)
+
+
+def some_values(scene: FileScene) -> Array:
+    """Return a few rows from the middle of a scene, to tell what its numbers are."""
+    grid = scene.info.grid
+    width, height = min(grid.width, 2000), min(grid.height, 8)
+    return scene.cube.read(
+        Window((grid.width - width) // 2, (grid.height - height) // 2, width, height)
+    )

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -14,6 +13,8 @@ from ..errors import InputError
 from ..files.bands import Bands
 from ..limits import MAX_BANDS, MAX_PIXELS, MAX_SIDE
 from ..model.problem import Array
+from .cubes import Cube
+from .flags import Flag
 from .grid import Grid
 from .masks import Mask
 
@@ -50,6 +51,13 @@ class SceneInfo:
     #: Every file that the scene is made of. None of them may be written to.
     files: tuple[str, ...] = ()
     warnings: tuple[str, ...] = field(default=(), compare=False)
+    #: What it was recognised as.
+    product: str = ""
+    dtype: str = "float32"
+    #: The quality layers that leave pixels out.
+    flags: tuple[Flag, ...] = ()
+    #: The value that the product puts in every band outside its swath, though no file declares it.
+    fill: float | None = None
 
     def inside(self, window: Window) -> Array:
         """Return True for each pixel of a window that all the user's masks allow."""
@@ -57,6 +65,13 @@ class SceneInfo:
         for mask in self.masks:
             allowed &= mask.inside(self.grid, window)
         return allowed
+
+    def flagged(self, window: Window) -> Array:
+        """Return True for each pixel of a window that a quality layer leaves out."""
+        found = np.zeros((window.height, window.width), bool)
+        for flag in self.flags:
+            found |= flag.read(window)
+        return found
 
 
 class Scene(Protocol):
@@ -67,23 +82,48 @@ class Scene(Protocol):
         """Its description."""
 
     def read(self, window: Window) -> xr.DataArray:
-        """Return stored values as (band, y, x), with a (y, x) coordinate `inside` the masks."""
+        """Return stored values as (band, y, x), and two (y, x) coordinates.
+
+        `inside` marks the pixels to use, and `flagged` those that only a quality layer excludes.
+        """
 
 
-def as_block(values: Any, inside: Array) -> xr.DataArray:
+@dataclass(frozen=True)
+class FileScene:
+    """A scene in one file or several."""
+
+    info: SceneInfo
+    cube: Cube
+    #: Not zero where the file itself says that it has data.
+    coverage: Cube | None = None
+
+    def read(self, window: Window) -> xr.DataArray:
+        """Return a block. One that the user's masks exclude is not read from the file."""
+        inside = self.info.inside(window)
+        if not inside.any():
+            return as_block(
+                np.zeros((len(self.info.bands), *inside.shape), self.info.dtype), inside
+            )
+        values = self.cube.read(window)
+        if self.coverage:
+            inside &= self.coverage.read(window)[0] > 0
+        if self.info.bands.alpha is not None:
+            inside &= values[self.info.bands.alpha] > 0
+        return as_block(values, inside, self.info.flagged(window))
+
+    def but(self, **changes: Any) -> FileScene:
+        """Return it with another description."""
+        return replace(self, info=replace(self.info, **changes))
+
+
+def as_block(values: Any, inside: Array, flagged: Array | None = None) -> xr.DataArray:
     """Wrap what `Scene.read` returns."""
+    flagged = np.zeros_like(inside) if flagged is None else flagged & inside
     # xarray's usual checks import Dask wherever it is installed, which takes half a second.
     block = xr.Variable(("band", "y", "x"), values, fastpath=True)
-    coordinates = {"inside": xr.Variable(("y", "x"), inside, fastpath=True)}
+    layers = {"inside": inside & ~flagged, "flagged": flagged}
+    coordinates = {key: xr.Variable(("y", "x"), own, fastpath=True) for key, own in layers.items()}
     return xr.DataArray(block, coordinates, indexes={}, fastpath=True)
-
-
-def nodata_ranges(
-    source: Source, bands: Bands, given: float | None
-) -> tuple[tuple[float, float], ...]:
-    """Return every no-data range: the file's, the user's and the layer's."""
-    values: Iterable[float] = bands.nodata + (() if given is None else (given,))
-    return (*((value, value) for value in values), *source.nodata)
 
 
 def check_size(name: str, bands: int, height: int, width: int, dtype: str) -> None:
@@ -92,6 +132,8 @@ def check_size(name: str, bands: int, height: int, width: int, dtype: str) -> No
         raise InputError(
             f"{name} has complex samples, as radar does. Unmixing needs reflectance or radiance."
         )
+    if not height * width:
+        raise InputError(f"{name} has no pixels. Check how it was cut out.")
     if bands < 2:
         raise InputError(
             f"{name} has only one band, and unmixing needs a spectrum in each pixel. Pass the "

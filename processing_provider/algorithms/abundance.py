@@ -23,7 +23,7 @@ class Abundance(MappingAlgorithm):
 
     def definitions(self) -> list[Any]:
         return [
-            layers.scene_input(),
+            *layers.scene_inputs(),
             *parameters.library_inputs("The materials to map."),
             *layers.area_inputs(),
             *parameters.options("abundance", main=("brightness",)),

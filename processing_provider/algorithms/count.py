@@ -25,7 +25,7 @@ class Count(Algorithm):
 
     def definitions(self) -> list[Any]:
         return [
-            layers.scene_input(),
+            *layers.scene_inputs(),
             *layers.area_inputs(),
             *parameters.options("count"),
             parameters.file_output("REPORT", "Report", parameters.HTML, "The evidence as a chart."),

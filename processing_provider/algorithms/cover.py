@@ -28,7 +28,7 @@ class Cover(MappingAlgorithm):
         # Text, and not a field of the samples, since it may be the library's.
         field = QgsProcessingParameterString("CLASSES", CLASS_FIELD.label, optional=True)
         return [
-            layers.scene_input(),
+            *layers.scene_inputs(),
             layers.samples_input(),
             *parameters.library_inputs("Spectra that have a class."),
             parameters.described(field, CLASS_FIELD.help),

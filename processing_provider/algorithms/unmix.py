@@ -24,7 +24,7 @@ class Unmix(MappingAlgorithm):
     def definitions(self) -> list[Any]:
         count = parameters.number("ENDMEMBER_COUNT", ENDMEMBER_COUNT, None)
         return [
-            layers.scene_input(),
+            *layers.scene_inputs(),
             parameters.described(count, f"{ENDMEMBER_COUNT.help} Estimated if not set."),
             *parameters.library_inputs("Names the materials that match one of its spectra."),
             *layers.area_inputs(),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import re
 from typing import TYPE_CHECKING, Any
 
 from qgis.core import (
@@ -14,12 +15,13 @@ from qgis.core import (
     QgsProcessing,
     QgsProcessingParameterExtent,
     QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterFile,
     QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterRasterLayer,
     QgsRasterLayer,
 )
 
-from ...core.errors import InputError
+from ...core.errors import InputError, OptionError
 from .parameters import described
 from .values import Values, file_of
 
@@ -30,6 +32,8 @@ if TYPE_CHECKING:
 
 #: Points added along each edge before it is reprojected, where it may become a curve.
 EDGE_POINTS = 16
+#: QGIS may show these sideways and with no CRS, where the core finds their place.
+_CONTAINER = re.compile(r"\.(nc4?|h5|he5|hdf5)\b", re.IGNORECASE)
 
 
 class _Scene(QgsProcessingParameterRasterLayer):
@@ -41,15 +45,31 @@ class _Scene(QgsProcessingParameterRasterLayer):
         )
 
     def clone(self) -> _Scene:
-        return described(_Scene(self.name(), self.description()), self.help())
+        return described(_Scene(self.name(), self.description(), optional=True), self.help())
 
 
-def scene_input() -> Any:
-    """Return the parameter for the scene."""
-    return described(
-        _Scene("INPUT", "Hyperspectral scene"),
-        "Reflectance or radiance, with all its bands. Bad bands and no-data can stay in.",
-    )
+def scene_inputs() -> list[Any]:
+    """Return the parameters for the scene: a layer, or a product that does not open as one."""
+    product = QgsProcessingParameterFile("PRODUCT", "Or a product as delivered", optional=True)
+    return [
+        described(
+            _Scene("INPUT", "Hyperspectral scene", optional=True),
+            "Reflectance or radiance, with all its bands. Bad bands and no-data can stay in.",
+        ),
+        described(
+            product,
+            "The archive, metadata file, netCDF or HDF5 file of EnMAP, DESIS, PRISMA, EMIT, "
+            "Tanager, NEON, PACE, Landsat or Sentinel-2. It is used in place of the layer above.",
+        ),
+    ]
+
+
+def _scene_layer(values: Values) -> Any:
+    """Return the scene's layer, unless QGIS has no proper view of the scene."""
+    layer = None if values.raw("PRODUCT") else values.get("RasterLayer", "INPUT")
+    if layer and not layer.crs().isValid() and _CONTAINER.search(layer.source()):
+        return None
+    return layer
 
 
 def area_inputs() -> list[Any]:
@@ -139,7 +159,7 @@ def samples(values: Values) -> Features | None:
     if source is None:
         raise InputError("The samples cannot be opened. Check the layer or its path.")
     features, fields, crs = list(source.getFeatures()), source.fields().names(), source.sourceCrs()
-    scene = values.get("RasterLayer", "INPUT")
+    scene = _scene_layer(values)
     shapes, own_crs = _shapes([own.geometry() for own in features], crs, scene, values)
     if scene and scene.crs().isValid():  # further scenes may be in another
         own_crs = scene.crs().toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED_GDAL)
@@ -178,7 +198,14 @@ def _source(layer: Any, given: Any, values: Values) -> Source:
 
 def sources(values: Values) -> list[Source]:
     """Return the scene, and any further ones."""
-    found = [_source(values.get("RasterLayer", "INPUT"), values.raw("INPUT"), values)]
+    given = values.path("PRODUCT") or values.raw("INPUT")
+    if given is None:
+        raise OptionError(
+            "No scene is given. Choose a layer (INPUT), or a product's file (PRODUCT)."
+        )
+    if not values.raw("PRODUCT"):
+        given = file_of(values.get("RasterLayer", "INPUT"), given)
+    found = [_source(_scene_layer(values), given, values)]
     further = values.get("LayerList", "MORE_INPUTS") if values.raw("MORE_INPUTS") else []
     listed = values.raw("MORE_INPUTS")
     if isinstance(listed, list) and len(further) < len(listed):

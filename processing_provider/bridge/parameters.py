@@ -23,7 +23,10 @@ from ...core.options import JOB_OPTIONS, SPECS, Options
 
 _ADVANCED = QgsProcessingParameterDefinition.Flag.FlagAdvanced
 CSV, HTML = "CSV files (*.csv)", "HTML files (*.html)"
-_LIBRARIES = "Spectral libraries (*.csv *.sli *.txt *.tsv *.hdr);;All files (*.*)"
+_LIBRARIES = (
+    "Spectral libraries (*.csv *.sli *.esl *.txt *.tsv *.hdr *.xlsx *.gpkg *.geojson *.asd "
+    "*.sig *.sed);;All files (*.*)"
+)
 
 
 def described(parameter: Any, text: str, advanced: bool = False) -> Any:
@@ -64,10 +67,14 @@ def option(name: str, advanced: bool = True) -> Any:
         parameter = QgsProcessingParameterBoolean(key, spec.label, default, True)
     elif spec.kind == "text":
         parameter = QgsProcessingParameterString(key, spec.label, optional=True)
-    elif spec.kind == "path":
+    elif spec.kind == "file":
+        parameter = QgsProcessingParameterFile(key, spec.label, optional=True)
+    elif name == "mask":  # polygons have a parameter of their own here
         text = "Use only the pixels where this raster, on any grid, is not zero."
         layer = QgsProcessingParameterRasterLayer(key, "Mask raster", optional=True)
         return described(layer, text, advanced)
+    elif spec.kind == "path":
+        parameter = QgsProcessingParameterRasterLayer(key, spec.label, optional=True)
     else:
         parameter = number(key, spec, default)
     return described(parameter, spec.help, advanced)
@@ -93,8 +100,8 @@ def folder_input(name: str, label: str, text: str, optional: bool, advanced: boo
 
 def library_inputs(purpose: str) -> list[Any]:
     """Return the parameters for a library: a file, or else a folder."""
-    kinds = "A CSV table, an ENVI library, an ECOSTRESS file, or the endmembers of an earlier run."
-    folder = "A folder of ECOSTRESS or other library files, to use in place of a single file."
+    kinds = "A table, a spectral library, or the endmembers of an earlier run."
+    folder = "A folder of USGS, ECOSTRESS or field spectra, to use in place of a single file."
     return [
         table_input("LIBRARY", "Spectral library", f"{purpose} {kinds}", optional=True),
         folder_input("LIBRARY_FOLDER", "Spectral library folder", folder, True, advanced=True),

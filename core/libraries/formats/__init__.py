@@ -10,25 +10,42 @@ import numpy as np
 
 from ...errors import InputError
 from ...files import envi
-from ...files.bands import from_header as from_header
-from ...files.bands import nanometres_per_unit as nanometres_per_unit
+from ...files.delivery import Delivery
 from ...files.text import Warn, no_warning
-from ...files.text import read_bytes as read_bytes
-from ...files.text import read_text as read_text
-from ...limits import MAX_LIBRARY_BYTES as MAX_LIBRARY_BYTES
 from ..file import LibraryFile
 from ..spectrum import Library, Spectrum, tidy_name, unique_names
-from ..spectrum import measured as measured
-from ..table import parse_table as parse_table
-from . import delimited, ecostress, envi_library, envi_plot, workbook
+from . import (
+    asd,
+    delimited,
+    ecostress,
+    enmapbox,
+    envi_library,
+    envi_plot,
+    spectral_evolution,
+    svc,
+    usgs,
+    workbook,
+)
 
 #: The first that recognises a file reads it. Those that need its text come after the others.
-FORMATS = (workbook, envi_library, envi_plot, ecostress, delimited)
+FORMATS = (
+    workbook,
+    enmapbox,
+    envi_library,
+    asd,
+    svc,
+    spectral_evolution,
+    usgs,
+    envi_plot,
+    ecostress,
+    delimited,
+)
+_ENVI = (".sli", ".esl")
 ENDMEMBER_TABLE = "endmembers.csv"
 
 
 def read_library(source: str | os.PathLike[str], warn: Warn = no_warning) -> Library:
-    """Read a table, an ENVI library, a text spectrum, a folder of those, or a result folder."""
+    """Read a file of any format, a folder of such files, or a result folder."""
     path = Path(os.path.abspath(source))
     if (path / ENDMEMBER_TABLE).is_file():
         path /= ENDMEMBER_TABLE
@@ -36,7 +53,9 @@ def read_library(source: str | os.PathLike[str], warn: Warn = no_warning) -> Lib
     spectra: list[Spectrum] = []
     for file in files:
         try:
-            spectra += _read_file(file, warn)
+            found = _read_file(file, warn)
+            folder = {"folder": file.parent.name} if file.parent != path != file else {}
+            spectra += [replace(own, attributes=own.attributes | folder) for own in found]
         except InputError as error:
             if len(files) == 1:
                 raise
@@ -47,12 +66,13 @@ def read_library(source: str | os.PathLike[str], warn: Warn = no_warning) -> Lib
     spectra = [spectrum for spectrum in spectra if not np.isnan(spectrum.values).all()]
     if not spectra:
         raise InputError(
-            f"{path} holds no spectra. Pass a CSV table, an ENVI .sli library, or ECOSTRESS files."
+            f"{path} holds no spectra. Pass a table, a spectral library or a folder of spectra."
         )
     names = unique_names(tidy_name(spectrum.name) or path.stem for spectrum in spectra)
     if path.suffix.lower() == ".hdr":
         files.append(envi.find_data(path))
     files += filter(None, map(envi.find_header, files[:]))
+    files += [file.with_suffix(".csv") for file in files if file.suffix.lower() in _ENVI]
     named = [
         replace(own, name=name, attributes={"name": tidy_name(own.name) or name} | own.attributes)
         for own, name in zip(spectra, names)
@@ -61,14 +81,17 @@ def read_library(source: str | os.PathLike[str], warn: Warn = no_warning) -> Lib
 
 
 def _library_files(folder: Path) -> list[Path]:
-    files = sorted(f for f in folder.iterdir() if f.is_file() and not f.name.startswith("."))
+    """Return the files in and below a folder, without those that only go with another."""
+    files = [folder / name for name in Delivery(folder).names]
+    stems = {file.with_suffix("") for file in files if file.suffix.lower() in _ENVI}
+    headers = set(filter(None, (envi.find_header(f) for f in files if f.suffix.lower() != ".hdr")))
     return [
         file
         for file in files
-        if file.suffix.lower() in (".txt", ".csv", ".tsv", ".sli")
+        if file not in headers
         and not file.name.lower().endswith("ancillary.txt")
         # The EnMAP-Box keeps a library's classes in a table of the same name.
-        and (file.suffix.lower() == ".sli" or file.with_suffix(".sli") not in files)
+        and not (file.suffix.lower() == ".csv" and file.with_suffix("") in stems)
     ]
 
 

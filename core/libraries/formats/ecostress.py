@@ -9,34 +9,35 @@ import numpy as np
 
 from ...errors import InputError
 from ...files import envi
-from ...files.bands import nanometres_per_unit
+from ...files.units import to_nanometres
 from ..file import LibraryFile
-from ..spectrum import Spectrum
-from ..table import numeric_part
+from ..spectrum import Spectrum, sampled
 
+_NUMBER = r"([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?)"
+_PAIR = re.compile(rf"\s*{_NUMBER}[\s,;]+{_NUMBER}\s*")
 #: Entries that describe the file and not the sample.
 _LAYOUT = re.compile(r"column$|units$|values?$|^additional|^description|^wavelength")
 
 
 def recognises(file: LibraryFile) -> bool:
     """Go by an entry of the header."""
-    return bool(re.search(r"^X Units\s*:", file.text[:20_000], re.MULTILINE | re.IGNORECASE))
+    return bool(re.search(r"^\s*X ?Units\s*:", file.text[:20_000], re.MULTILINE | re.IGNORECASE))
 
 
 def read(file: LibraryFile) -> list[Spectrum]:
     """Return the one spectrum."""
     text, path = file.text, file.path
-    entries = re.findall(r"^([A-Za-z][\w .]{0,40}):(.*)$", text[:20_000], re.MULTILINE)
+    entries = re.findall(r"^ *([A-Za-z][\w .]{0,40}):(.*)$", text[:20_000], re.MULTILINE)
     header = {key.strip().lower(): value.strip() for key, value in reversed(entries)}
-    spectra, stated = numeric_part(text, path), envi.to_number(header.get("number of x values"))
-    if len(spectra) != 1 or len(spectra[0].values) < 0.99 * stated:
+    pairs = [found.groups() for found in map(_PAIR.fullmatch, text.split("\n")) if found]
+    table = np.array(pairs, float).reshape(-1, 2)
+    table = table[table[:, 0] > 0]  # some files end in a line of zeros, or in half a line
+    if len(table) < max(0.99 * np.nan_to_num(envi.to_number(header.get("number of x values"))), 2):
         raise InputError(
             f"{path} does not hold the one whole spectrum it should. Download it again."
         )
-    spectrum, unit = spectra[0], header.get("x units", "")
-    if np.isnan(nanometres_per_unit(unit, spectrum.wavelengths)):
-        raise InputError(f"{path} is in {unit}. Convert it to wavelengths in µm or nm.")
-    percent = re.search(r"percent|%", header.get("y units", ""), re.IGNORECASE)
+    spectrum = sampled("", to_nanometres(header.get("x units", ""), table[:, 0])[0], table[:, 1])
+    percent = re.search(r"per ?cent|%", header.get("y units", ""), re.IGNORECASE)
     values = spectrum.values / (100 if percent else 1)
     described = {key: value for key, value in reversed(header.items()) if not _LAYOUT.search(key)}
     return [

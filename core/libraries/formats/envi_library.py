@@ -15,14 +15,12 @@ from ...limits import MAX_LIBRARY_BYTES, MAX_SIDECAR_BYTES
 from ..file import LibraryFile
 from ..spectrum import Spectrum, measured
 
-_ENVI_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
-
 
 def recognises(file: LibraryFile) -> bool:
     """Go by the name, or with no suffix by a header beside it."""
     if not file.suffix:
         return envi.find_header(file.path) is not None
-    return file.suffix in (".hdr", ".sli", ".lib", ".speclib")
+    return file.suffix in (".hdr", ".sli", ".esl", ".lib", ".speclib")
 
 
 def read(file: LibraryFile) -> list[Spectrum]:
@@ -35,10 +33,14 @@ def read(file: LibraryFile) -> list[Spectrum]:
     count, samples, code = (
         envi.whole_number(header, key, source) for key in ("lines", "samples", "data type")
     )
-    if code not in _ENVI_TYPES or envi.whole_number(header, "bands", source, 1) != 1 or not samples:
+    if (
+        code not in envi.DATA_TYPES
+        or envi.whole_number(header, "bands", source, 1) != 1
+        or not samples
+    ):
         raise InputError(f"{path} is not an ENVI spectral library. Pass the library's .sli file.")
     order = ">" if envi.whole_number(header, "byte order", source, 0) else "<"
-    dtype = np.dtype(order + _ENVI_TYPES[code])
+    dtype = np.dtype(order + envi.DATA_TYPES[code])
     start = envi.whole_number(header, "header offset", source, 0)
     if len(data) < start + max(count, 1) * samples * dtype.itemsize:
         raise InputError(f"{path} is shorter than its header says. Copy or download it again.")

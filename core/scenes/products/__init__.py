@@ -1,10 +1,17 @@
-"""Open whatever the user passed as scenes, and check that they can share endmembers."""
+"""Open whatever the user passed as scenes.
+
+A product is a module with `recognises(file)` and `read(file)`, which take a `SceneFile`, and
+`MAIN`, the pattern of the name that stands for it in a folder or an archive.
+"""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,51 +20,131 @@ from rasterio.crs import CRS
 
 from ...errors import InputError, OptionError
 from ...files import gdal
-from ...options import Options
-from ..array import open_array
-from ..masks import open_mask
-from ..raster import open_raster as open_raster
-from ..scene import Scene, SceneInfo, Source, nodata_ranges
-from . import containers, hdf5, netcdf, plain
+from ...files.delivery import ARCHIVE, Archive, Delivery
+from ...files.wavelengths import read_wavelengths
+from ...monitor import Monitor
+from ...options import Options, parse_flag_list
+from ..file import SceneFile
+from ..flags import Flag
+from ..masks import MaskRaster, QualityRaster, open_mask
+from ..scene import Scene, SceneInfo, Source
+from . import dlr, emit, landsat, neon, netcdf, pace, plain, prisma, sentinel2, tanager
+from .labelled_array import open_array
 
-#: The first that recognises an input reads it.
-PRODUCTS = (hdf5, netcdf, plain)
+#: The first that recognises a file reads it. Those that go by the name alone come first.
+SENSORS = (dlr, landsat, sentinel2, prisma, emit, tanager, neon, pace)
+GENERAL = (netcdf, plain)
 #: A sensor's calibration drifts by a fraction of a nanometre between dates.
 WAVELENGTH_TOLERANCE = 1.0
 
 
-def open_scenes(inputs: Sequence[Any], options: Options) -> list[Scene]:
-    """Open paths, DataArrays or `Source`s."""
+def _main_file(delivery: Delivery, given: str) -> str | None:
+    """Return the file that stands for the one scene in a folder or an archive."""
+    headers = {name.rpartition(".")[0] for name in delivery.find(r".*\.hdr")}
+    bare = [name for name in delivery.names if name in headers]  # ENVI data with no suffix
+    for names in (
+        [name for product in SENSORS for name in delivery.find(product.MAIN)],
+        [*(name for product in GENERAL for name in delivery.find(product.MAIN)), *bare],
+        delivery.find(ARCHIVE),
+    ):
+        distinct = sorted(set(names))
+        if len(distinct) > 1:
+            raise InputError(
+                f"{given} holds {len(distinct)} files that could be the scene, such as "
+                f"{distinct[0]} and {distinct[1]}. Pass the ones that you mean, unpacking them "
+                f"first if need be."
+            )
+        if distinct:
+            return distinct[0]
+    return None
+
+
+def _locate(name: str, options: Options, cleanup: ExitStack, monitor: Monitor) -> SceneFile:
+    file, array = gdal.split_subdataset(name) or (name, None)
+    path = Path(file)
+    if not path.exists():
+        return SceneFile(None, name, options)
+    for _ in range(3):  # EnMAP comes as a zip in a tar
+        if path.is_dir():
+            delivery = Delivery(path)
+        elif re.fullmatch(ARCHIVE, path.name, re.I):
+            delivery = Archive(path, cleanup, monitor.ticker("unpacking"))
+        else:
+            return SceneFile(Delivery(path.parent), path.name, options, array)
+        main = _main_file(delivery, name)
+        if main is None and not isinstance(delivery, Archive):
+            return SceneFile(None, str(path), options)  # some of GDAL's formats are folders
+        if main is None:
+            break
+        if not re.fullmatch(ARCHIVE, main, re.I):
+            return SceneFile(delivery, main, options)
+        path = delivery.path(main)
+    raise InputError(f"{name} holds no scene that is known. Unpack it, and pass the image itself.")
+
+
+def _open_file(given: Any, options: Options, cleanup: ExitStack, monitor: Monitor) -> Scene:
+    name = gdal.resolve(given)
+    file = _locate(name, options, cleanup, monitor)
+    scene = next(own for own in (*SENSORS, *GENERAL) if own.recognises(file)).read(file)
+    # An archive's temporary folder has a name of its own, which is no name for the result.
+    packed = isinstance(file.delivery, Archive) and scene.info.stem == file.delivery.root.stem
+    stem = Path(name).stem if packed else scene.info.stem
+    return scene.but(name=name, stem=stem, files=(name, *scene.info.files))
+
+
+def _as_the_user_sees_it(info: SceneInfo, source: Source, options: Options) -> SceneInfo:
+    """Add what the options and the front end know."""
+    grid = replace(info.grid, crs=CRS.from_wkt(source.crs)) if source.crs else info.grid
+    bands, flags, notes = info.bands, () if options.keep_flagged else info.flags, info.warnings
+    if options.wavelengths:
+        centres, widths = read_wavelengths(Path(options.wavelengths), len(bands), info.stem)
+        bands = replace(bands, wavelengths=centres, widths=widths)
+    if options.quality:
+        layer = QualityRaster(MaskRaster(gdal.resolve(options.quality)).on(grid, info.name), grid)
+        tests = parse_flag_list(options.quality_values), parse_flag_list(options.quality_bits)
+        flags += (Flag(f"bad in {Path(options.quality).name}", layer, *tests),)
+    if grid.gcps and not info.product.startswith("a raster"):
+        notes += (
+            f"{info.stem} is a swath, so the maps are placed by control points. QGIS shows them "
+            "roughly in place. For exact places and for areas, warp them with a thin plate spline.",
+        )
+    values = bands.nodata + (() if options.nodata is None else (options.nodata,))
+    return replace(
+        info,
+        grid=grid,
+        bands=bands,
+        nodata=(*((value, value) for value in dict.fromkeys(values)), *info.nodata, *source.nodata),
+        masks=tuple(mask.on(grid, info.name) for mask in source.masks),
+        flags=flags,
+        warnings=notes,
+        files=(*info.files, *filter(None, (options.mask, options.quality, options.wavelengths))),
+    )
+
+
+@contextmanager
+def open_scenes(inputs: Sequence[Any], options: Options, monitor: Monitor) -> Iterator[list[Scene]]:
+    """Open paths, xarray objects or `Source`s. What had to be unpacked lasts for the block."""
     if not inputs:
         raise OptionError("No input was given. Pass at least one scene.")
     masks = (open_mask(options.mask),) if options.mask else ()
     scenes: list[Scene] = []
-    for item in inputs:
-        source = item if isinstance(item, Source) else Source(item)
-        source = replace(source, masks=source.masks + masks)
-        if isinstance(source.data, xr.DataArray):
-            scenes.append(open_array(source, options))
-        elif isinstance(source.data, (str, os.PathLike)):
-            scenes.append(_open_file(source, options))
-        else:
-            raise OptionError(
-                f"Cannot unmix a {type(source.data).__name__}. Pass a path, or an "
-                "xarray.DataArray with dimensions (band, y, x)."
-            )
-        _check_same_bands(scenes[0].info, scenes[-1].info)
-    return scenes
-
-
-def _open_file(source: Source, options: Options) -> Scene:
-    name = containers.choose_array(gdal.resolve(source.data))
-    with gdal.reading(name) as raster:
-        scene = next(p for p in PRODUCTS if p.recognises(raster)).read(raster, name, options)
-    grid = scene.info.grid
-    if source.crs:
-        grid = replace(grid, crs=CRS.from_wkt(source.crs))
-    masks = tuple(mask.on(grid, name) for mask in source.masks)
-    nodata = nodata_ranges(source, scene.info.bands, options.nodata)
-    return replace(scene, info=replace(scene.info, grid=grid, masks=masks, nodata=nodata))
+    with ExitStack() as cleanup:
+        for item in inputs:
+            source = item if isinstance(item, Source) else Source(item)
+            source = replace(source, masks=source.masks + masks)
+            scene: Any
+            if isinstance(source.data, (xr.DataArray, xr.Dataset)):
+                scene = open_array(source.data, options.band_axis)
+            elif isinstance(source.data, (str, os.PathLike)):
+                scene = _open_file(source.data, options, cleanup, monitor)
+            else:
+                raise OptionError(
+                    f"Cannot unmix a {type(source.data).__name__}. Pass a path, or an "
+                    "xarray.DataArray with dimensions (band, y, x)."
+                )
+            scenes.append(replace(scene, info=_as_the_user_sees_it(scene.info, source, options)))
+            _check_same_bands(scenes[0].info, scenes[-1].info)
+        yield scenes
 
 
 def _check_same_bands(first: SceneInfo, other: SceneInfo) -> None:

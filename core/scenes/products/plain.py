@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any
+from ..file import SceneFile
+from ..raster import open_raster
+from ..scene import FileScene
 
-from ...options import Options
-from ..raster import RasterScene, open_raster
+MAIN = r".*\.(tiff?|vrt|jp2|img|bsq|bil|bip|dat|raw)"
 
 
-def recognises(raster: Any) -> bool:
-    """Go by GDAL's driver."""
+def recognises(file: SceneFile) -> bool:
+    """Take whatever the other products have passed over."""
     return True
 
 
-def read(raster: Any, name: str, options: Options) -> RasterScene:
+def read(file: SceneFile) -> FileScene:
     """Describe the scene."""
-    return open_raster(name)
+    return open_raster(f'NETCDF:"{file.source}":{file.array}' if file.array else file.source)

@@ -11,8 +11,11 @@ from rrlbs.core.scenes.products import open_scenes
 
 
 def test_an_unused_endmember_is_doubted_unless_the_user_chose_it(scene):
-    with runner(Options(), Monitor()) as workers:
-        found = solve(open_scenes([scene], Options()), 3, workers)
+    with (
+        runner(Options(), Monitor()) as workers,
+        open_scenes([scene], Options(), Monitor()) as scenes,
+    ):
+        found = solve(scenes, 3, workers)
     spectra = found.inversion.endmembers
     absent = 2 * spectra.max() * (np.arange(len(spectra)) % 2)
     inversion = replace(found.inversion, endmembers=np.c_[spectra, absent])

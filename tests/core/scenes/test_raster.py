@@ -9,13 +9,12 @@ from rasterio.rpc import RPC
 from scipy.io import netcdf_file
 
 import rrlbs
-from rrlbs.core.options import Options
-from rrlbs.core.scenes.products import open_scenes
 from support import (
     UTM,
     as_array,
     assert_same_maps,
     contents,
+    described,
     read_table,
     run,
     wavelengths,
@@ -99,14 +98,9 @@ def test_a_container_lists_what_to_pass(tmp_path, small, expected):
     path = netcdf(tmp_path / "s.nc", ("band", "y", "x"), **cubes)
     with pytest.raises(rrlbs.InputError, match="holds several arrays") as refusal:
         rrlbs.unmix(path, 3)
-    listed = str(refusal.value).split("\n")[1].strip()
+    listed = str(refusal.value).partition("full name: ")[2].split(" or ")[0]
     assert listed.endswith(":reflectance")
     assert_same_maps(rrlbs.unmix(listed, 3), expected)
-
-
-def test_bands_last_in_netcdf_4_take_the_quick_driver(tmp_path, small):
-    (scene,) = open_scenes([SAVED["bands last in netCDF-4"](tmp_path, small.cube)], Options())
-    assert scene.opened_as.startswith("HDF5:")
 
 
 def test_netcdf_4_is_read_without_chatter_from_hdf5(tmp_path, small):
@@ -152,7 +146,7 @@ DESCRIBED = {
 
 @pytest.mark.parametrize("convention", DESCRIBED)
 def test_wavelengths_and_widths(tmp_path, small, convention):
-    bands = open_scenes([DESCRIBED[convention](tmp_path, small.cube)], Options())[0].info.bands
+    bands = described(DESCRIBED[convention](tmp_path, small.cube)).bands
     np.testing.assert_allclose(bands.wavelengths, NM)
     np.testing.assert_allclose(bands.widths, np.nan if convention == "names" else 9)
 
@@ -166,7 +160,7 @@ def test_a_headers_scale_bad_bands_and_ignore_value(tmp_path, small, write):
         "data_ignore_value": 15000,
         "bbl": [0.0] + [1.0] * 39,
     }
-    info = open_scenes([write(tmp_path, small.cube, **entries)], Options())[0].info
+    info = described(write(tmp_path, small.cube, **entries))
     assert info.bands.scale.tolist() == [1e-4] * 40
     assert np.flatnonzero(info.bands.flagged).tolist() == [0]
     assert info.nodata == ((15000, 15000),)
@@ -174,7 +168,7 @@ def test_a_headers_scale_bad_bands_and_ignore_value(tmp_path, small, write):
 
 def test_the_header_of_another_file_is_ignored(tmp_path, small):
     scene = with_sidecar(tmp_path, small.cube, bands=2, wavelength=[400, 500])
-    assert np.isnan(open_scenes([scene], Options())[0].info.bands.wavelengths).all()
+    assert np.isnan(described(scene).bands.wavelengths).all()
 
 
 _TERMS = [1.0] + [0.0] * 19

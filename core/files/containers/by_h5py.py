@@ -1,0 +1,46 @@
+"""HDF5 through h5py."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ...dependencies import require
+from ...model.problem import Array
+from .variables import Attributes, Container, Index, Variable, plain
+
+#: Only netCDF's own bookkeeping has this name.
+_BARE_DIMENSION = "This is a netCDF dimension but not"
+
+
+def _attributes(item: Any) -> Attributes:
+    links = ("DIMENSION_LIST", "REFERENCE_LIST")
+    return {key: plain(item.attrs[key]) for key in item.attrs if key not in links}
+
+
+def _file(name: str) -> Any:
+    return require("h5py", name).File(name, "r")
+
+
+def _read(variable: Variable, index: Index) -> Array:
+    with _file(variable.file) as file:
+        return file[variable.path][index]
+
+
+def describe(name: str) -> Container:
+    """Return the file's arrays and attributes."""
+    found = Container(name, {}, {})
+
+    def visit(path: str, item: Any) -> None:
+        attrs = _attributes(item)
+        if not hasattr(item, "shape"):
+            found.groups[path] = attrs
+        elif item.shape is not None and not str(attrs.get("NAME")).startswith(_BARE_DIMENSION):
+            is_scale = attrs.get("CLASS") == "DIMENSION_SCALE" and item.ndim == 1
+            names = [path] if is_scale else [d[0].name if len(d) else d.label for d in item.dims]
+            layout = tuple(own.rpartition("/")[2] for own in names), item.shape, item.dtype
+            found.variables[path] = Variable(name, path, *layout, attrs, item.chunks, _read)
+
+    with _file(name) as file:
+        visit("", file)
+        file.visititems(visit)
+    return found

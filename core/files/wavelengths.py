@@ -1,0 +1,70 @@
+"""A user's list of band centres, and perhaps their widths."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..limits import MAX_SIDECAR_BYTES
+from ..model.problem import Array
+from . import envi
+from .bands import from_header
+from .cells import Row, decimal_mark, is_missing, is_number, split_rows, to_number
+from .text import read_text
+from .units import counts_bands, to_nanometres
+
+_CENTRE, _WIDTH = r"wave|cent|lambda|λ|wv?l", r"fwhm|width"
+
+
+def _table(text: str, source: str) -> tuple[list[str], Array]:
+    """Return the labels, and the (columns, rows) of numbers under them."""
+    lines = [line.strip() for line in text.split("\n")]
+    # With one number to a line, a comma is its decimal mark.
+    single = sum(map(is_number, lines)) > len(list(filter(None, lines))) / 2
+    rows = (
+        [Row(n, [own]) for n, own in enumerate(lines, 1) if own]
+        if single
+        else split_rows(text, source)
+    )
+    numeric = [row for row in rows if any(map(is_number, row.cells)) and row.cells[0][:1] != "#"]
+    if not numeric:
+        raise InputError(f"{source} holds no wavelengths. List a band's centre on each line.")
+    labels = [row.cells for row in rows if row.line < numeric[0].line][-1:] or [[]]
+    mark, width = decimal_mark(numeric, source), min(len(row.cells) for row in numeric)
+    kept = [
+        p for p in range(width) if is_number(numeric[0].cells[p]) or is_missing(numeric[0].cells[p])
+    ]
+    table = np.array([[to_number(r.cells[p], mark, r.line, source) for r in numeric] for p in kept])
+    named = [labels[0][p] if p < len(labels[0]) else "" for p in kept]
+    return (named, table) if len(numeric) > 2 or len(kept) < 4 else ([""] * len(numeric), table.T)
+
+
+def read_wavelengths(path: Path, count: int, scene: str) -> tuple[Array, Array]:
+    """Return `count` centres and widths in nm, from a list, a table or an ENVI header."""
+    text, source = read_text(path, MAX_SIDECAR_BYTES), str(path)
+    if text.lstrip().upper().startswith("ENVI"):
+        header = envi.parse_header(text, source)
+        listed = from_header(header, len(envi.items(header, "wavelength")), source)
+        centres, widths = listed.wavelengths, listed.widths
+    else:
+        labels, table = _table(text, source)
+        free = [p for p, column in enumerate(table) if not counts_bands(column)]
+
+        def labelled(pattern: str) -> list[int]:
+            return [p for p in free if re.search(pattern, labels[p], re.IGNORECASE)]
+
+        centre = [*(p for p in labelled(_CENTRE) if p not in labelled(_WIDTH)), *free, 0][0]
+        unlabelled = [p for p in free if p > centre and not labels[p]]
+        width = [*(table[p] for p in (*labelled(_WIDTH), *unlabelled)), None][0]
+        centres, widths = to_nanometres(labels[centre], table[centre], width)
+    if len(centres) != count:
+        raise InputError(
+            f"{path.name} lists {len(centres)} wavelengths, but {scene} has {count} bands. Give "
+            "--wavelengths a line for each band, the bad ones included."
+        )
+    if not (np.isfinite(centres) & (centres > 0)).all():
+        raise InputError(f"{source} lacks a positive wavelength for some band. Correct it.")
+    return centres.round(7), widths.round(7)

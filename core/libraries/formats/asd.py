@@ -1,0 +1,74 @@
+"""ASD field spectrometers: their binary files, and ViewSpec's text exports."""
+
+from __future__ import annotations
+
+import re
+import struct
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ..file import LibraryFile
+from ..spectrum import Spectrum, sampled
+from ..table import parse_table
+
+_VERSION = re.compile(rb"ASD|as[2-9]")
+_TEXT_TABLE = re.compile(rb"^Wavelength[\t;, ][^\r\n]*\.(asd|\d{3})\b", re.MULTILINE)
+HEADER_BYTES = 484
+#: The header's codes for the type of the numbers, and for values that are reflectance already.
+_TYPES, _REFLECTANCE = {0: "<f4", 1: "<i4", 2: "<f8"}, 1
+
+
+def _is_binary(file: LibraryFile) -> bool:
+    named = file.suffix == ".asd" or file.suffix[1:].isdigit()
+    return named and bool(_VERSION.match(file.data))
+
+
+def recognises(file: LibraryFile) -> bool:
+    """Go by the first bytes, or by the title of the exported table."""
+    return _is_binary(file) or bool(_TEXT_TABLE.search(file.data[:20_000]))
+
+
+def _binary(data: bytes, path: Path) -> Spectrum:
+    """The target follows the header. From version 2, a block with the white reference follows."""
+    (first, step), (count,) = (
+        struct.unpack_from("<2f", data, 191),
+        struct.unpack_from("<H", data, 204),
+    )
+    dtype = np.dtype(_TYPES[data[199]])
+    if not (count > 1 and 0 < first < 1e5 and 0 < step < 1e3):
+        raise ValueError
+    target, end = (
+        np.frombuffer(data, dtype, count, HEADER_BYTES),
+        HEADER_BYTES + count * dtype.itemsize,
+    )
+    wavelengths = first + step * np.arange(count)
+    if data[:3] == b"ASD" and data[186] == _REFLECTANCE:
+        return sampled(path.stem, wavelengths, target.astype(float))
+    taken, _, _, length = struct.unpack_from("<h2dH", data, end) if data[:3] != b"ASD" else (0,) * 4
+    if not taken:
+        raise InputError(
+            f"{path} has no white reference, so it holds no reflectance. Export reflectance from "
+            "ViewSpec, or leave the file out."
+        )
+    white = np.frombuffer(data, dtype, count, end + 20 + length)
+    return sampled(path.stem, wavelengths, np.where(white > 0, target / white, np.nan))
+
+
+def read(file: LibraryFile) -> list[Spectrum]:
+    """Return a binary file's target over its white reference, or each exported column."""
+    if not _is_binary(file):
+        # The header that ViewSpec may put first has NUL bytes, which no other text may have.
+        start: Any = _TEXT_TABLE.search(file.data)
+        lines = "\n" * file.data[: start.start()].count(b"\n")
+        text = file.data[start.start() :].decode(errors="replace").replace("\r\n", "\n")
+        spectra = parse_table(lines + text, str(file.path), file.path.stem)
+        return [replace(own, name=re.sub(r"\.asd(\.\w+)?$", "", own.name)) for own in spectra]
+    try:
+        with np.errstate(all="ignore"):
+            return [_binary(file.data, file.path)]
+    except (struct.error, ValueError, KeyError):
+        raise InputError(f"{file.path} is cut short or damaged. Copy it again.") from None

@@ -1,0 +1,88 @@
+"""The EnMAP-Box's libraries: a GeoJSON or GeoPackage layer with a profile in a field."""
+
+from __future__ import annotations
+
+import json
+import sqlite3
+from contextlib import closing, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ...files import vectors
+from ...files.units import to_nanometres
+from ..file import LibraryFile
+from ..spectrum import Spectrum, sampled
+
+
+def recognises(file: LibraryFile) -> bool:
+    """Go by the name."""
+    return file.suffix in (*vectors.GEOJSON, ".gpkg")
+
+
+def _geopackage_rows(path: Path) -> list[dict[str, Any]]:
+    """A GeoPackage is SQLite, and only its attributes are wanted."""
+    rows: list[dict[str, Any]] = []
+    try:
+        with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro&immutable=1", uri=True)) as database:
+            database.row_factory = sqlite3.Row
+            tables = (
+                "SELECT name FROM gpkg_contents JOIN sqlite_master ON name = table_name "
+                "WHERE type = 'table' AND data_type != 'tiles'"  # a view could run for ever
+            )
+            for (name,) in database.execute(tables).fetchall():
+                quoted = name.replace('"', '""')
+                rows += map(dict, database.execute(f'SELECT * FROM "{quoted}"'))  # nosec B608
+    except (sqlite3.Error, UnicodeError) as error:
+        raise InputError(f"{path} is not a whole GeoPackage ({error}). Export it again.") from None
+    return rows
+
+
+def _profile(value: Any) -> dict[str, Any] | None:
+    if isinstance(value, (str, bytes)) and value.lstrip()[:1] in ("{", b"{"):
+        with suppress(ValueError, RecursionError):
+            value = json.loads(value)
+    return value if isinstance(value, dict) and "y" in value else None
+
+
+def _spectrum(
+    name: str, profile: dict[str, Any], described: dict[str, str], path: Path
+) -> Spectrum:
+    try:
+        values = np.array(profile["y"], float)
+        x, good = (np.array(profile.get(key) or values * np.nan, float) for key in ("x", "bbl"))
+        if values.ndim == 1 and values.size and values.shape == x.shape == good.shape:
+            centres = to_nanometres(str(profile.get("xUnit") or ""), x)[0]
+            spectrum = sampled(name, centres, np.where(good == 0, np.nan, values))
+            return replace(spectrum, attributes=described)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(f"The profile of {name!r} in {path} is damaged. Export the library again.")
+
+
+def read(file: LibraryFile) -> list[Spectrum]:
+    """Return a spectrum for each profile, with its feature's other fields as attributes."""
+    if file.suffix == ".gpkg":
+        rows = _geopackage_rows(file.path) if file.data else []
+    else:
+        rows = vectors.parse_geojson(file.text, str(file.path)).attributes
+    spectra, lacking = [], 0
+    for row in rows:
+        profiles = {key: own for key, value in row.items() if (own := _profile(value))}
+        plain = {key: own for key, own in row.items() if isinstance(own, (str, int, float))}
+        described = {key: str(own) for key, own in plain.items() if key not in (*profiles, "fid")}
+        names = [own for key, own in described.items() if key.lower() == "name"]
+        name = [*names, *described.values(), file.path.stem][0]
+        spectra += [_spectrum(name, own, described, file.path) for own in profiles.values()]
+        lacking += not profiles
+    if not spectra:
+        raise InputError(
+            f"{file.path} holds no spectral profiles. If it marks places on the scene, pass it to "
+            "cover as --samples. If an old EnMAP-Box wrote it, save it again as JSON."
+        )
+    if lacking:
+        file.warn(f"{lacking} features of {file.path.name} have no profile, and were left out.")
+    return spectra

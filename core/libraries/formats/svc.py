@@ -1,0 +1,28 @@
+"""Spectra Vista `.sig`: wavelength, reference, target, and reflectance in percent."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+
+from ...errors import InputError
+from ..file import LibraryFile
+from ..spectrum import Spectrum
+from ..table import parse_table
+
+
+def recognises(file: LibraryFile) -> bool:
+    """Go by the name or the first line."""
+    return file.suffix == ".sig" or b"Spectra Vista SIG" in file.data[:80]
+
+
+def read(file: LibraryFile) -> list[Spectrum]:
+    """Return the one spectrum."""
+    start = re.search(r"^data\s*=", file.text, re.MULTILINE)
+    body = "\n" * file.text[: start.end()].count("\n") + file.text[start.end() :] if start else ""
+    columns = parse_table(body, str(file.path), file.path.stem)
+    if len(columns) != 3:
+        raise InputError(
+            f"{file.path} does not have the four columns of a .sig file. Copy it again."
+        )
+    return [replace(columns[2], values=columns[2].values / 100)]

@@ -1,0 +1,62 @@
+"""The USGS library splib07: bare values, with each spectrometer's wavelengths in a file apart."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ...errors import InputError
+from ...files.text import read_text
+from ...files.units import to_nanometres
+from ...limits import MAX_LIBRARY_BYTES
+from ...model.problem import Array
+from ..file import LibraryFile
+from ..spectrum import Spectrum, sampled
+
+_TITLE = re.compile(rb"\s*\w+ Record=\d+:([^\r\n]*)")
+_AXIS = re.compile(r"wavelength|wavenumber|bandpass|fwhm|resolution|errorbars", re.IGNORECASE)
+#: A spectrum's title ends in its spectrometer, a letter for its purity, and the measurement.
+_ENDING = re.compile(r"\s+((ASD|BECK|NIC4|AVIRIS)\w*)\s+([A-Z]{3,5})\s*$")
+
+
+def recognises(file: LibraryFile) -> bool:
+    """Go by the first line."""
+    return bool(_TITLE.match(file.data[:200]))
+
+
+def _numbers(text: str, path: Path) -> Array:
+    try:
+        return np.array(text.partition("\n")[2].split(), float)
+    except ValueError:
+        raise InputError(f"{path} has a line that is no number. Download it again.") from None
+
+
+def _axis(path: Path, word: str, count: int, spectrometer: str) -> Array | None:
+    """Return the list of this length in the file so named, in the spectrum's folder or above it."""
+    for folder in list(path.parents)[:3]:
+        named = sorted(own for own in folder.glob(f"*{word}*.txt") if own.is_file())
+        for own in [own for own in named if spectrometer in own.name.upper()] or named:
+            if len(values := _numbers(read_text(own, MAX_LIBRARY_BYTES), own)) == count:
+                return values
+    return None
+
+
+def read(file: LibraryFile) -> list[Spectrum]:
+    """Return the one spectrum, or none for a file that only goes with the spectra."""
+    title = file.text.partition("\n")[0].partition(":")[2].strip()
+    if _AXIS.search(file.path.name):
+        return []
+    values, ending = _numbers(file.text, file.path), _ENDING.search(title)
+    centres = _axis(file.path, "[Ww]avelength", len(values), ending[2] if ending else "")
+    if centres is None or not len(values):
+        raise InputError(
+            f"{file.path} has {len(values)} values, and no Wavelengths file with as many is in its "
+            "folder or the two above. Keep the library's folders as they came, or download it "
+            "again."
+        )
+    chapter = re.match(r"Chapter\w_(.+)", file.path.parent.name)
+    described = {"chapter": chapter[1]} if chapter else {}
+    described |= {"spectrometer": ending[1]} if ending else {}
+    return [sampled(_ENDING.sub("", title), to_nanometres("", centres)[0], values, **described)]

@@ -1,0 +1,146 @@
+"""Wavelengths, scale and no-data, from an array's attributes and the variables along its bands."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ...files.bands import Bands, wavelengths_in_names
+from ...files.units import stated_unit, to_nanometres
+from ...model.problem import Array
+from ..pixels import ABSURD, Ranges
+from .axes import WAVELENGTH, Variables, last_name, role_of
+
+_WIDTH = r"fwhms?(_nm)?|full_width_half_max|band_?widths?|bandpass"
+#: Reflectance stays under this. Stored numbers that are to be scaled down do not.
+MOST_REFLECTANCE = 2.0
+
+
+def numbers(value: Any) -> Array:
+    """Return an attribute or an array as a row of floats, which is empty if it holds none."""
+    if isinstance(value, str):
+        value = re.findall(r"[^\s,{}\[\]]+", value)
+    try:
+        flat = np.ravel(() if value is None else value)
+        # By way of text, so that a float32 450.1 stays 450.1.
+        return (flat.astype(str) if flat.dtype == np.float32 else flat).astype(float)
+    except (TypeError, ValueError):
+        return np.empty(0)
+
+
+def _listed(
+    pattern: str, count: int, attrs: Mapping[str, Any], lists: Variables
+) -> tuple[Array, str]:
+    """Return the first variable or attribute so named with a value for each band, and its unit."""
+    for name, own in (*lists.items(), *attrs.items()):
+        if re.fullmatch(pattern, last_name(str(name))):
+            values = numbers(getattr(own, "values", own))
+            if len(values) == count:
+                said = getattr(own, "attrs", {})
+                units = (said.get("units"), said.get("Units"), attrs.get(f"{name}_units"))
+                return values, str(next(filter(None, units), last_name(name)))
+    return np.full(count, np.nan), ""
+
+
+def _factor(
+    keys: Sequence[str], default: float, count: int, said: Mapping[str, Any], name: str
+) -> Array:
+    for key in keys:
+        values = numbers(said.get(key))
+        if len(values) == count or (len(values) and np.ptp(values) == 0):
+            return np.nan_to_num(np.resize(values, count), nan=default)
+        if len(values):
+            raise InputError(
+                f"{name} has {len(values)} values in {key} for {count} bands, as after selecting "
+                f"bands. Apply {key} before selecting, or remove the attribute."
+            )
+    return np.full(count, default)
+
+
+def bands_of(attrs: Mapping[str, Any], lists: Variables, count: int, name: str) -> Bands:
+    """Return the bands of a cube with these attributes. `lists` lie along its band axis."""
+    centres, unit = _listed(WAVELENGTH, count, attrs, lists)
+    for key, own in lists.items() if np.isnan(centres).all() else ():
+        if role_of("", own) == "band" and not re.search("fwhm|width|pass", last_name(key)):
+            centres, unit = _listed(".*", count, {}, {key: own})
+            break
+    widths, own_unit = _listed(_WIDTH, count, attrs, lists)
+    unit = unit if stated_unit(unit) is not None else str(attrs.get("wavelength_units", ""))
+    if stated_unit(own_unit) not in (None, stated_unit(unit)):
+        centres, widths = to_nanometres(unit, centres)[0], to_nanometres(own_unit, widths)[0]
+    else:
+        centres, widths = to_nanometres(unit, centres, widths)
+    if np.isnan(centres).all() and np.size(attrs.get("long_name", "")) == count > 1:
+        centres = wavelengths_in_names(list(map(str, attrs["long_name"])))
+
+    factors = ("scales", "scale_factor", "offsets", "add_offset")
+    said = {**attrs, **{key: lists[key].values for key in factors if key in lists}}
+    scale, offset = (
+        _factor(factors[:2], 1, count, said, name),
+        _factor(factors[2:], 0, count, said, name),
+    )
+    divisor = _factor(["reflectance_scale_factor"], 1, count, said, name)
+    if (scale == 1).all() and divisor.all():
+        scale, offset = scale / divisor, offset / divisor
+    keys = ("_FillValue", "nodata", "missing_value", "nodatavals", "data_ignore_value")
+    fills = _as_stored(np.hstack([numbers(attrs.get(key)) for key in keys]), attrs)
+    return replace(
+        Bands.of(np.where(centres > 0, centres, np.nan), widths, scale, offset),
+        flagged=_listed("bbl|good_wavelengths", count, attrs, lists)[0] == 0,
+        nodata=tuple(sorted(set(fills[~np.isnan(fills)].tolist()))),
+    )
+
+
+def _as_stored(values: Array, attrs: Mapping[str, Any]) -> Array:
+    """netCDF-3 has no unsigned types, so it states their values as negative."""
+    if str(attrs.get("_Unsigned")).lower() != "true":
+        return values
+    return np.where(
+        values < 0, values + 256.0 ** np.asarray(attrs.get("_FillValue", 0)).itemsize, values
+    )
+
+
+def invalid_ranges(attrs: Mapping[str, Any]) -> Ranges:
+    """Return the stored values beyond the valid range."""
+    both = numbers(attrs.get("valid_range"))
+    ends = [
+        [*both[at : at + 1], *numbers(attrs.get(key)), np.nan][0]
+        for at, key in enumerate(("valid_min", "valid_max"))
+    ]
+    low, high = _as_stored(np.array(ends).clip(-ABSURD, ABSURD), attrs).astype(np.float32)
+    ranges = (
+        (-np.inf, np.nextafter(low, np.float32("-inf"))),
+        (np.nextafter(high, np.float32("inf")), np.inf),
+    )
+    return tuple((float(a), float(b)) for a, b in ranges if a <= b)
+
+
+def without_stale_scale(
+    bands: Bands, some: Callable[[], Array], name: str
+) -> tuple[Bands, tuple[str, ...]]:
+    """Return the bands of an array of floats, and any warning. `some` gives a few of its values.
+
+    Tools leave the scale's attributes behind on values that they have scaled. Stored numbers are
+    whole, unless they were resampled, and then they are still far too large for reflectance.
+    """
+    if (bands.scale == 1).all() and not bands.offset.any():
+        return bands, ()
+    values = some()
+    values = np.abs(values[np.isfinite(values) & ~np.isin(values, (*bands.nodata, -9999))])
+    if (values == values.round()).all():
+        return bands, ()
+    high, scale = float(np.quantile(values, 0.95)), float(np.median(bands.scale))
+    if high < MOST_REFLECTANCE and scale < 0.1:
+        note = f"{name} is scaled already, so its scale_factor of {scale:g} was not applied again."
+        return replace(bands, scale=0 * bands.scale + 1, offset=0 * bands.offset), (note,)
+    if scale >= 0.1 or high * scale > MOST_REFLECTANCE / 100:
+        return bands, ()
+    raise InputError(
+        f"{name} has values near {high:.3g} and a scale_factor of {scale:g}, which may have been "
+        "applied already. Remove scale_factor from its attributes, after applying it if need be."
+    )

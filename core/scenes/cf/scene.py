@@ -1,0 +1,118 @@
+"""A whole scene from a cube, or from a variable for each band."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ...files.bands import Bands
+from ...files.containers.variables import Container, Variable
+from ..cubes import ArrayCube
+from ..flags import Flag
+from ..scene import FileScene, SceneInfo, check_size
+from .axes import Variables, along, role_of
+from .bands import bands_of, invalid_ranges, numbers
+from .place import grid_of
+
+#: What the meaning of a flag that leaves pixels out says, and does not say.
+_OBSCURED, _CLEAR = "cloud|cldice|cirrus|shadow", "free|clear|(^|_)no[nt]?_|less|low_|snow"
+
+
+def cubes_among(variables: Variables) -> list[str]:
+    """Return the names of the variables that could be a scene."""
+    return [
+        name
+        for name, own in variables.items()
+        if own.dtype.kind in "iufc" and sum(size > 1 for size in own.shape) >= 3
+    ]
+
+
+def layers_among(variables: Variables) -> list[str]:
+    """Return the names of the variables that are one band each, if a scene is stored that way."""
+    flat = [
+        name
+        for name, own in variables.items()
+        if own.dtype.kind in "iuf"
+        and sum(size > 1 for size in own.shape) == 2
+        and role_of(name, own) not in ("row", "column")
+        and "flag_meanings" not in own.attrs
+    ]
+    spectral = [name for name in flat if np.isfinite(band_of(variables[name], name).wavelengths)]
+    return spectral or [
+        name for name in flat if not re.search("scl|qa|mask|quality|flag", name, re.I)
+    ]
+
+
+def band_of(variable: Any, name: str) -> Bands:
+    """Return what a variable that is one band says of itself."""
+    return bands_of(variable.attrs, {}, 1, name)
+
+
+def joined(parts: Sequence[Bands]) -> Bands:
+    """Return the bands of several cubes, one after the other."""
+    keys = ("wavelengths", "widths", "flagged", "scale", "offset")
+    columns: list[Any] = [np.hstack([getattr(part, key) for part in parts]) for key in keys]
+    return replace(
+        Bands(*columns), nodata=tuple(sorted({v for part in parts for v in part.nodata}))
+    )
+
+
+def _flags(cube: ArrayCube, variables: Variables) -> tuple[Flag, ...]:
+    flags = []
+    for own in along(cube.variable, cube.axes[1:], variables).values():
+        meanings = re.findall(r"[\w.+-]+", str(own.attrs.get("flag_meanings", "")).lower())
+        masks, values = (numbers(own.attrs.get(key)) for key in ("flag_masks", "flag_values"))
+        for meaning, code in zip(meanings, masks if len(masks) else values):
+            single = not len(masks) or (code > 0 and np.log2(code) % 1 == 0)
+            if single and re.search(_OBSCURED, meaning) and not re.search(_CLEAR, meaning):
+                test: Any = {"bits": (int(np.log2(code)),)} if len(masks) else {"values": (code,)}
+                label = meaning.replace("cldice", "cloud or ice").replace("_", " ")
+                flags.append(Flag(label, ArrayCube(own, flipped=cube.flipped), **test))
+    return tuple(flags)
+
+
+def on_cube(
+    container: Container, cube: ArrayCube, product: str, bands: Bands | None = None
+) -> FileScene:
+    """Describe an array as far as the conventions go. A product then adds what it knows."""
+    variable, variables, file = cube.variable, container.variables, container.file
+    check_size(file, 2 if bands else cube.shape[0], *cube.shape[1:], str(variable.dtype))
+    if bands is None and cube.axes[0] is not None:
+        lists = along(variable, (cube.axes[0],), variables)
+        bands = bands_of(container.groups[""] | variable.attrs, lists, cube.shape[0], file)
+    grid = grid_of(variable, cube.axes[1:], container.groups[""] | variable.attrs, variables)
+    if grid.transform and grid.transform.e > 0 and not grid.transform.b:  # put north up
+        a, _, c, _, e, f = grid.transform[:6]
+        grid = replace(grid, transform=type(grid.transform)(a, 0, c, 0, -e, f + e * grid.height))
+        cube = replace(cube, flipped=True)
+    info = SceneInfo(
+        file,
+        Path(file).stem,
+        grid,
+        bands or Bands.of([np.nan]),
+        cube.cell,
+        invalid_ranges(variable.attrs),
+        files=(file,),
+        product=product,
+        dtype=variable.dtype.name,
+        flags=_flags(cube, variables),
+    )
+    return FileScene(info, cube)
+
+
+def cube_of(
+    container: Container, path: str, axes: tuple[int | None, int, int], shape: tuple[int, ...] = ()
+) -> ArrayCube:
+    """Return an array whose axes a product specifies, and perhaps its rows and columns."""
+    variable: Variable = container.needed(path)
+    cube = ArrayCube(variable, axes)
+    fits = len(variable.shape) == 3 - (axes[0] is None) and variable.dtype.kind in "iuf"
+    if not fits or (shape and cube.shape[1:] != shape):
+        raise InputError(f"{path} in {container.file} has the wrong shape. Download it again.")
+    return cube

@@ -1,0 +1,117 @@
+"""Cubes: sources of (band, row, column) values for a window. Products are built from them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from rasterio.windows import Window
+
+from ..files.containers.variables import Variable
+from ..model.problem import Array
+
+#: Where the chunks that hold one pixel's bands are larger than this together, they are read in
+#: parts and so decoded several times. That is slower, but memory stays bounded.
+MOST_CELL_BYTES = 256 * 2**20
+
+
+class Cube(Protocol):
+    """It can be pickled, and read from several threads at once."""
+
+    def read(self, window: Window) -> Array:
+        """Return stored values as (band, row, column)."""
+
+
+@dataclass(frozen=True)
+class ArrayCube:
+    """An array in a netCDF or HDF5 file. Any further axis has a length of one."""
+
+    variable: Variable
+    #: The axes of the bands, the rows and the columns. A single layer has None for the first.
+    axes: tuple[int | None, int, int] = (None, 0, 1)
+    #: The bands to give, if not all in their stored order.
+    bands: tuple[int, ...] | None = None
+    #: Whether the last row is given first.
+    flipped: bool = False
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """Bands, rows and columns."""
+        count, rows, columns = (1 if a is None else self.variable.shape[a] for a in self.axes)
+        return count if self.bands is None else len(self.bands), rows, columns
+
+    @property
+    def cell(self) -> tuple[int, int]:
+        """The rows and columns that are stored together."""
+        chunks, (count, _, width) = self.variable.chunks, self.shape
+        if chunks is None:
+            return 1, 1
+        rows, columns = chunks[self.axes[1]], min(chunks[self.axes[2]], width)
+        parts = math.ceil(rows * columns * count * self.variable.dtype.itemsize / MOST_CELL_BYTES)
+        return math.ceil(rows / max(parts, 1)), columns
+
+    def read(self, window: Window) -> Array:
+        """Return a window."""
+        (top, bottom), columns = window.toranges()
+        if self.flipped:
+            top, bottom = self.shape[1] - bottom, self.shape[1] - top
+        index = [slice(None)] * len(self.variable.shape)
+        index[self.axes[1]], index[self.axes[2]] = slice(top, bottom), slice(*columns)
+        kept = [axis for axis in self.axes if axis is not None]
+        values = np.moveaxis(self.variable[tuple(index)], kept, range(-len(kept), 0))
+        values = values.reshape(-1, *values.shape[-2:])[:, :: -1 if self.flipped else 1]
+        return values if self.bands is None else values[list(self.bands)]
+
+
+@dataclass(frozen=True)
+class Stack:
+    """The bands of several cubes on one grid."""
+
+    parts: tuple[Cube, ...]
+
+    def read(self, window: Window) -> Array:
+        """Return a window."""
+        return np.concatenate([part.read(window) for part in self.parts])
+
+
+@dataclass(frozen=True)
+class Coarsened:
+    """A cube's means over squares of pixels. One pixel of `fill` makes its square fill."""
+
+    fine: Cube
+    factor: int
+    fill: int
+
+    def read(self, window: Window) -> Array:
+        """Return a window of the coarser grid."""
+        values = self.fine.read(Window(*(self.factor * number for number in window.flatten())))
+        steps = range(self.factor)
+        parts = [values[:, r :: self.factor, c :: self.factor] for r in steps for c in steps]
+        means = np.mean(parts, axis=0, dtype=np.float32).round().astype(values.dtype)
+        means[np.any([part == self.fill for part in parts], axis=0)] = self.fill
+        return means
+
+
+@dataclass(frozen=True)
+class LookedUp:
+    """A swath on a map grid, by a table of each pixel's row and column from 1, or 0 outside."""
+
+    swath: ArrayCube
+    table: Cube
+    fill: float
+
+    def read(self, window: Window) -> Array:
+        """Return a window of the map grid."""
+        count, height, width = self.swath.shape
+        rows, columns = np.nan_to_num(self.table.read(window)).astype(np.int64) - 1
+        seen = (rows >= 0) & (columns >= 0) & (rows < height) & (columns < width)
+        if not seen.any():
+            return np.full((count, *seen.shape), self.fill, self.swath.variable.dtype.type)
+        top, left = int(rows[seen].min()), int(columns[seen].min())
+        bottom, right = int(rows[seen].max()) + 1, int(columns[seen].max()) + 1
+        part = self.swath.read(Window(left, top, right - left, bottom - top)).transpose(1, 2, 0)
+        values = part[(rows - top) * seen, (columns - left) * seen]
+        values[~seen] = self.fill
+        return values.transpose(2, 0, 1)

@@ -1,0 +1,59 @@
+"""A file as the products see it."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from ..files import gdal
+from ..files.containers import open_container
+from ..files.containers.variables import Container
+from ..files.delivery import Delivery
+from ..options import Options
+
+
+@dataclass
+class SceneFile:
+    """One file of a delivery. It is opened once, however many products look at it."""
+
+    #: None for a name that only GDAL understands.
+    delivery: Delivery | None
+    name: str
+    options: Options
+    #: The array that the user named within it, if any.
+    array: str | None = None
+
+    def is_named(self, pattern: str) -> re.Match[str] | None:
+        """Match the last part of its name, in any case."""
+        return re.fullmatch(pattern, self.name.rpartition("/")[2], re.I) if self.delivery else None
+
+    def beside(self, pattern: str) -> list[Path]:
+        """Return the files in its folder whose names match."""
+        if self.delivery is None:
+            return []
+        return list(map(self.delivery.path, self.delivery.find(pattern, self.name)))
+
+    @cached_property
+    def source(self) -> str:
+        """The name under which GDAL opens it."""
+        return gdal.resolve(self.delivery.path(self.name)) if self.delivery else self.name
+
+    @cached_property
+    def container(self) -> Container | None:
+        """Its arrays, if it is netCDF or HDF5."""
+        return open_container(Path(self.source)) if Path(self.source).is_file() else None
+
+    def arrays(self, pattern: str) -> list[str]:
+        """Return the paths of a product's arrays, unless the user asked for another or its axis."""
+        found = [path for path in self.opened.variables if re.fullmatch(pattern, path)]
+        own = self.array is None or self.array.replace(" ", "_") in [
+            p.replace(" ", "_") for p in found
+        ]
+        return found if own and not (self.array and self.options.band_axis) else []
+
+    @property
+    def opened(self) -> Container:
+        """Its arrays, of which a file of another kind has none."""
+        return self.container or Container(self.source, {}, {"": {}})

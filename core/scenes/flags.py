@@ -1,0 +1,33 @@
+"""Quality layers, which mark pixels to leave out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from rasterio.windows import Window
+
+from ..model.problem import Array
+from .cubes import Cube
+
+
+@dataclass(frozen=True)
+class Flag:
+    """A pixel is flagged if any band of the layer has one of the values, or one of the bits set."""
+
+    #: What it marks, such as "cloud".
+    label: str
+    layer: Cube
+    values: tuple[int, ...] = ()
+    #: From 0, the lowest.
+    bits: tuple[int, ...] = ()
+
+    def read(self, window: Window) -> Array:
+        """Return True for each flagged pixel."""
+        stored = self.layer.read(window)
+        flagged = np.isin(stored, self.values)
+        if self.bits:
+            whole = np.nan_to_num(stored, posinf=0, neginf=0).astype(np.int64)
+            for bit in self.bits:
+                flagged |= whole >> bit & 1 > 0
+        return np.logical_or.reduce(flagged)

@@ -1,0 +1,74 @@
+"""PRISMA level 2: two detectors' cubes of (row, band, column), each with a scale of its own."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ...files.bands import Bands
+from ...files.containers.variables import Container
+from ..cf.bands import numbers
+from ..cf.place import swath_grid
+from ..cf.scene import cube_of, joined, on_cube
+from ..cubes import ArrayCube, Stack
+from ..file import SceneFile
+from ..grid import Grid, north_up
+from ..scene import FileScene
+
+MAIN = r"PRS_L2.*\.he5"
+_CUBES = r"HDFEOS/SWATHS/PRS_L2[BCD]_HCO/Data Fields/(VNIR|SWIR)_Cube"
+PIXEL = 30.0
+
+
+def recognises(file: SceneFile) -> bool:
+    """Go by the cubes' places."""
+    return bool(file.arrays(_CUBES))
+
+
+def _detector(container: Container, path: str, shape: tuple[int, ...]) -> tuple[ArrayCube, Bands]:
+    """Return a detector's bands by rising wavelength, without its unused rows."""
+    cube, said = cube_of(container, path, (1, 0, 2), shape), container.groups[""]
+    name = path.rpartition("/")[2][:4].title()
+    centres, widths = (numbers(said.get(f"List_{key}_{name}")) for key in ("Cw", "Fwhm"))
+    limits = np.hstack([numbers(said.get(f"L2Scale{name}{end}")) for end in ("Min", "Max")])
+    if not len(centres) == len(widths) == cube.shape[0] or len(limits) != 2:
+        raise InputError(
+            f"{container.file} lacks the wavelengths or the scale of its {name.upper()} cube. "
+            "Download it again."
+        )
+    used = [band for band in np.argsort(centres).tolist() if centres[band] > 0]
+    bands = Bands.of(centres[used], widths[used], (limits[1] - limits[0]) / 65535, limits[0])
+    return replace(cube, bands=tuple(used)), bands
+
+
+def _grid(container: Container, group: str, shape: tuple[int, ...]) -> Grid:
+    if "L2D" not in group:
+        places = (f"{group}/Geolocation Fields/{name}" for name in ("Longitude", "Latitude"))
+        return swath_grid(
+            *(cube_of(container, own, (None, 0, 1), shape).variable for own in places)
+        )
+    said = container.groups[""]
+
+    def corners(way: str) -> Any:
+        keys = (f"Product_{corner}corner_{way}" for corner in ("UL", "UR", "LL", "LR"))
+        values = np.hstack([numbers(said.get(key)) for key in keys])
+        return values if values.size else np.array([np.nan])
+
+    # The corners are the centres of the corner pixels.
+    corner = corners("easting").min() - PIXEL / 2, corners("northing").max() + PIXEL / 2
+    return north_up(shape, corner, (PIXEL, PIXEL), said.get("Epsg_Code"), container.file)
+
+
+def read(file: SceneFile) -> FileScene:
+    """Describe the scene."""
+    container, group = file.opened, file.arrays(_CUBES)[0].partition("/Data Fields")[0]
+    visible = _detector(container, f"{group}/Data Fields/VNIR_Cube", ())
+    shape = visible[0].shape[1:]
+    infrared = _detector(container, f"{group}/Data Fields/SWIR_Cube", shape)
+    bands, product = joined([visible[1], infrared[1]]), f"PRISMA {group[-7:-4]}"
+    scene = on_cube(container, visible[0], product, bands)
+    scene = replace(scene, cube=Stack((visible[0], infrared[0])))
+    return scene.but(grid=_grid(container, group, shape), fill=0)

@@ -1,0 +1,58 @@
+"""Planet Tanager reflectance and radiance in HDF-EOS5, orthorectified or basic."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import numpy as np
+
+from ...files.containers.variables import Container
+from ..cf.bands import numbers
+from ..cf.scene import cube_of, on_cube
+from ..file import SceneFile
+from ..flags import Flag
+from ..grid import Grid, north_up
+from ..scene import FileScene
+
+MAIN = r".*_(sr|radiance)(_hdf5)?\.h5"
+_CUBE = r"HDFEOS/(GRIDS|SWATHS)/HYP/Data Fields/(surface_reflectance|toa_radiance)"
+_FLAGS = {"beta_cloud_mask": "cloud", "beta_cirrus_mask": "cirrus"}
+
+
+def recognises(file: SceneFile) -> bool:
+    """Go by the cube's place."""
+    return bool(file.arrays(_CUBE))
+
+
+def _grid(container: Container, group: str, shape: tuple[int, ...]) -> Grid:
+    text = " ".join(container.needed("HDFEOS INFORMATION/StructMetadata.0").texts)
+
+    def stated(key: str) -> Any:
+        found = re.search(rf"{key}=\(?([^)\s]*)", text)
+        return np.array([*numbers(found and found[1]), np.nan, np.nan][:2])
+
+    first, last, zone = (
+        stated("UpperLeftPointMtrs"),
+        stated("LowerRightMtrs"),
+        stated("ZoneCode")[0],
+    )
+    epsg = container.groups.get(group, {}).get(
+        "epsg_code", 32600 + zone if zone > 0 else 32700 - zone
+    )
+    return north_up(shape, first, (last - first) / [shape[1], -shape[0]], epsg, container.file)
+
+
+def read(file: SceneFile) -> FileScene:
+    """Describe the scene."""
+    container, path = file.opened, file.arrays(_CUBE)[0]
+    cube, group = cube_of(container, path, (0, 1, 2)), path.partition("/Data Fields")[0]
+    scene = on_cube(container, cube, "Planet Tanager")
+    layers = {label: f"{group}/Data Fields/{name}" for name, label in _FLAGS.items()}
+    flags = [
+        Flag(label, cube_of(container, own, (None, 0, 1), cube.shape[1:]), (1,))
+        for label, own in layers.items()
+        if own in container.variables
+    ]
+    grid = _grid(container, group, cube.shape[1:]) if "GRIDS" in group else scene.info.grid
+    return scene.but(grid=grid, flags=tuple(flags))
