@@ -9,7 +9,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from .core.api import abundance, compare, count, cover, demo, evaluate, identify, unmix
+    from .core.api import abundance, compare, count, cover, demo, evaluate, identify, merge, unmix
     from .core.errors import (
         Cancelled,
         InputError,
@@ -33,6 +33,7 @@ __all__ = [
     "demo",
     "evaluate",
     "identify",
+    "merge",
     "unmix",
 ]
 

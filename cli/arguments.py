@@ -9,7 +9,15 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from ..core.option_spec import flag
-from ..core.options import CLASS_FIELD, EXPERIMENT_SPECS, JOB_OPTIONS, SPECS, Experiment, Options
+from ..core.options import (
+    CLASS_FIELD,
+    EXPERIMENT_SPECS,
+    JOB_OPTIONS,
+    NEW_NAMES,
+    SPECS,
+    Experiment,
+    Options,
+)
 from ..core.version import VERSION
 
 _METAVARS = {
@@ -103,10 +111,18 @@ def build() -> argparse.ArgumentParser:
     count.add_argument("-o", "--output", type=Path, metavar="FILE", help="the evidence as CSV")
     count.add_argument("--report", type=Path, metavar="FILE", help="the evidence as a page")
 
-    identify = command("identify", "rank library spectra for each endmember")
+    identify = command("identify", "say what kind each endmember is, and rank library spectra")
     identify.add_argument("endmembers", metavar="ENDMEMBERS", help="endmembers.csv, or its folder")
-    identify.add_argument("--library", required=True, metavar="FILE", help=_LIBRARY)
-    identify.add_argument("-o", "--output", type=Path, metavar="FILE", help="the ranking as CSV")
+    identify.add_argument("--library", metavar="FILE", help=_LIBRARY)
+    identify.add_argument("-o", "--output", type=Path, metavar="FILE", help="the table as CSV")
+
+    merge = command("merge", "rename a result's materials, and add up those of one name")
+    merge.add_argument("result", type=Path, metavar="RESULT_DIR", help="the result folder")
+    merge.add_argument("--names", required=True, metavar="A,B,A", help=NEW_NAMES.help)
+    _add_folder(merge)
+    merge.add_argument("--no-report", action="store_true", help="do not write report.html")
+    # The dominant map is always written, but the flag of the other commands is no mistake.
+    merge.add_argument("--dominant", action="store_true", default=True, help=argparse.SUPPRESS)
 
     evaluate = command("evaluate", "score a result against a reference")
     evaluate.add_argument("result", type=Path, metavar="RESULT_DIR", help="the result folder")

@@ -101,6 +101,15 @@ def identify(arguments: Namespace, monitor: Monitor) -> list[str]:
     return job.describe(job.identify(*given, _options(arguments), monitor))
 
 
+def merge(arguments: Namespace, monitor: Monitor) -> list[str]:
+    """Run `rrlbs merge`."""
+    from ..core.jobs.merge import merge as job
+
+    return _areas(
+        job(arguments.result, arguments.names, _destinations(arguments), monitor), arguments
+    )
+
+
 def evaluate(arguments: Namespace, monitor: Monitor) -> list[str]:
     """Run `rrlbs evaluate`."""
     from ..core.jobs import evaluate as job

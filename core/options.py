@@ -292,7 +292,7 @@ class Experiment:
 SPECS: dict[str, Spec] = {entry.name: entry.metadata["spec"] for entry in fields(Options)}
 EXPERIMENT_SPECS: dict[str, Spec] = {e.name: e.metadata["spec"] for e in fields(Experiment)}
 
-_READING = (
+READING_OPTIONS = (
     "bad_bands",
     "nodata",
     "mask",
@@ -311,10 +311,18 @@ _FITTING = (
 )
 #: The options that each job takes.
 JOB_OPTIONS = {
-    "unmix": (*_READING, *_FITTING, "intervals", "max_angle", *_RUNNING),
-    "abundance": ("brightness", *_READING, "seed", "sigma", "loss_power", "intervals", *_RUNNING),
+    "unmix": (*READING_OPTIONS, *_FITTING, "intervals", "max_angle", *_RUNNING),
+    "abundance": (
+        "brightness",
+        *READING_OPTIONS,
+        "seed",
+        "sigma",
+        "loss_power",
+        "intervals",
+        *_RUNNING,
+    ),
     "cover": (
-        *_READING,
+        *READING_OPTIONS,
         "seed",
         "sigma",
         "guidance_mode",
@@ -322,9 +330,9 @@ JOB_OPTIONS = {
         "no_endmembers",
         *_RUNNING,
     ),
-    "count": (*_READING, "seed", *_RUNNING),
+    "count": (*READING_OPTIONS, "seed", *_RUNNING),
     "identify": ("max_angle", "matches"),
-    "compare": (*_READING, "seed", "max_iterations", "tolerance", "workers"),
+    "compare": (*READING_OPTIONS, "seed", "max_iterations", "tolerance", "workers"),
 }
 
 
@@ -351,6 +359,14 @@ CLASS_FIELD = Spec(
     "Class field",
     "The attribute of the samples or the library that holds the class. If the two differ, give "
     "both with a comma. Leave it out to have the attributes listed.",
+)
+
+
+NEW_NAMES = Spec(
+    "text",
+    "Names",
+    "A name for each material in the bands' order, such as roof,tree,roof,water. Those of one name "
+    "are added up. Put a name that has a comma in double quotes.",
 )
 
 

@@ -6,12 +6,14 @@ from typing import Any
 
 from qgis.core import QgsProcessingProvider
 
+from ..core.results.destinations import RASTER_FORMATS
 from .algorithms.abundance import Abundance
 from .algorithms.count import Count
 from .algorithms.cover import Cover
 from .algorithms.demo import Demo
 from .algorithms.evaluate import Evaluate
 from .algorithms.identify import Identify
+from .algorithms.merge import Merge
 from .algorithms.unmix import Unmix
 from .bridge.base import icon
 
@@ -32,8 +34,12 @@ class Provider(QgsProcessingProvider):
         return icon()
 
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
-        return ["tif", "tiff", "bsq", "bil", "bip", "img"]
+        return [suffix[1:] for suffix in RASTER_FORMATS]
+
+    def supportedOutputRasterLayerFormatAndExtensions(self) -> list[tuple[str, str]]:
+        # QGIS 4 asks for this in place of the above.
+        return [(driver, suffix[1:]) for suffix, (driver, _) in RASTER_FORMATS.items()]
 
     def loadAlgorithms(self) -> None:
-        for algorithm in (Unmix, Cover, Abundance, Count, Identify, Evaluate, Demo):
+        for algorithm in (Unmix, Cover, Abundance, Count, Identify, Merge, Evaluate, Demo):
             self.addAlgorithm(algorithm())

@@ -6,14 +6,20 @@ from typing import Any
 
 from qgis.core import QgsApplication
 
+from ..processing_provider.bridge.base import icon
 from ..processing_provider.provider import Provider
+
+TITLE = "RRLbS result"
 
 
 class Plugin:
-    """Registers the Processing provider. `iface` is None in qgis_process."""
+    """Registers the Processing provider and the panel's button. `iface` is None in qgis_process."""
 
     def __init__(self, iface: Any) -> None:
+        self.iface = iface
         self.provider: Provider | None = None
+        self.action: Any = None
+        self.panel: Any = None
 
     def initProcessing(self) -> None:
         """Add the algorithms. It is all that a headless QGIS calls."""
@@ -24,9 +30,39 @@ class Plugin:
     def initGui(self) -> None:
         """Start in the desktop application."""
         self.initProcessing()
+        if self.iface is None:
+            return
+        from qgis.PyQt.QtWidgets import QAction
+
+        self.action = QAction(icon(), TITLE, self.iface.mainWindow())
+        self.action.setObjectName("rrlbsShowPanel")
+        self.action.setToolTip(f"{TITLE}: look at pixels, name the materials, mark samples")
+        self.action.triggered.connect(self.show_panel)
+        self.iface.addToolBarIcon(self.action)
+        self.iface.addPluginToRasterMenu("RRLbS", self.action)
+
+    def show_panel(self) -> None:
+        """Open the result panel, which is made on first use."""
+        from qgis.PyQt.QtCore import Qt
+
+        from .panel.dock import Panel
+
+        if self.panel is None:
+            self.panel = Panel(TITLE, self.iface)
+            self.iface.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self.panel)
+        self.panel.setUserVisible(True)
+        self.panel.start_picking()
 
     def unload(self) -> None:
-        """Take the algorithms out again."""
+        """Take everything out again."""
+        if self.panel is not None:
+            self.panel.shut_down()
+            self.iface.removeDockWidget(self.panel)
+            self.panel.deleteLater()
+        if self.action is not None:
+            self.iface.removeToolBarIcon(self.action)
+            self.iface.removePluginRasterMenu("RRLbS", self.action)
+            self.action.deleteLater()
         if self.provider is not None:
             QgsApplication.processingRegistry().removeProvider(self.provider)
-            self.provider = None
+        self.provider = self.action = self.panel = None

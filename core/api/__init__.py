@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Union
 
@@ -18,6 +18,7 @@ from ..jobs import cover as cover_job
 from ..jobs import demo as demo_job
 from ..jobs import evaluate as evaluate_job
 from ..jobs import identify as identify_job
+from ..jobs import merge as merge_job
 from ..jobs import unmix as unmix_job
 from ..libraries.ranking import Match
 from ..model.measuring.count import Count
@@ -127,18 +128,37 @@ def count(source: Any, **options: Any) -> Count:
 
 def identify(
     endmembers: PathLike,
-    library: PathLike,
+    library: PathLike | None = None,
     *,
     output: PathLike | None = None,
     overwrite: bool = False,
     **options: Any,
-) -> dict[str, list[Match]]:
-    """Return the nearest library spectra for each endmember of a table or a result folder."""
-    paths, chosen = (
-        (Path(endmembers), Path(library), _path(output)),
-        options_for("identify", options),
-    )
-    return identify_job.identify(*paths, overwrite, chosen, _monitor())
+) -> Union[dict[str, list[Match]], dict[str, str]]:  # noqa: UP007
+    """Return the nearest library spectra for each endmember of a table or a result folder.
+
+    Without a library, return each one's broad kind.
+    """
+    paths = Path(endmembers), _path(library), _path(output)
+    found = identify_job.identify(*paths, overwrite, options_for("identify", options), _monitor())
+    return found.kinds if library is None else found.rankings
+
+
+def merge(
+    result: PathLike,
+    names: str | Sequence[str],
+    output: PathLike,
+    *,
+    report: bool = True,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Any:
+    """Give each material of a result folder a name, and add up those of one name.
+
+    It writes a new result folder, and returns its maps as `unmix` does.
+    """
+    files, monitor = Destinations(Path(output), {}, report, True, overwrite), _monitor(progress)
+    results = to_datasets(merge_job.merge(Path(result), names, files, monitor), monitor.warnings)
+    return results if len(results) > 1 else results[0]
 
 
 def evaluate(

@@ -7,26 +7,25 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from rasterio.windows import Window
 
-from ..files import gdal
+from ..results.earlier import grid_of, read_layers
 from ..results.findings import Findings
 from ..results.outcome import Outcome
+from ..results.summary import Layers
 from ..scenes.array import ArrayScene
 from ..scenes.grid import Grid
-from ..scenes.scene import Scene
 from ..version import VERSION
 
 
-def _read_maps(files: dict[str, Path]) -> list[Any]:
-    layers = []
-    for key in filter(files.get, ("abundance", "guidance", "residual", "lower", "upper")):
-        with gdal.reading(str(files[key])) as raster:
-            layers.append(raster.read())
-    return [layers[0], *layers[1], layers[2][0], *layers[3:]]
+def _read_maps(files: dict[str, Path]) -> Layers:
+    grid = grid_of(files)
+    rasters = {key: path for key, path in files.items() if key not in ("dominant", "areas")}
+    return read_layers(rasters, Window(0, 0, grid.width, grid.height))
 
 
-def _dataset(findings: Findings, scene: Scene, maps: list[Any]) -> xr.Dataset:
-    band, y, x = scene.array.dims if isinstance(scene, ArrayScene) else ("band", "y", "x")
+def _dataset(findings: Findings, place: Grid | xr.DataArray, maps: Layers) -> xr.Dataset:
+    band, y, x = ("band", "y", "x") if isinstance(place, Grid) else place.dims
     coordinates: dict[Any, Any] = {
         band: 1 + np.arange(len(findings.used)),
         "endmember": findings.names,
@@ -34,36 +33,38 @@ def _dataset(findings: Findings, scene: Scene, maps: list[Any]) -> xr.Dataset:
     }
     if np.isfinite(findings.wavelengths).any():
         coordinates["wavelength_nm"] = (band, findings.wavelengths)
-    if isinstance(scene, ArrayScene):
-        coordinates.update({name: own.variable for name, own in scene.array.coords.items()})
+    if isinstance(place, Grid):
+        coordinates.update(_spatial_coordinates(place))
     else:
-        coordinates.update(_spatial_coordinates(scene.info.grid))
+        coordinates.update({name: own.variable for name, own in place.coords.items()})
     located = {"grid_mapping": "spatial_ref"} if "spatial_ref" in coordinates else {}
-    return xr.Dataset(
-        {
-            "abundance": (("endmember", y, x), maps[0], located),
-            "guidance": ((y, x), maps[1], located | {"long_name": findings.guidance_name}),
-            "initial_guidance": ((y, x), maps[2], located),
-            "residual": ((y, x), maps[3], located),
-            "endmembers": ((band, "endmember"), findings.endmembers),
-            "band_weight": (band, findings.weights),
-            **{
-                key: (("endmember", y, x), own, located)
-                for key, own in zip(("lower", "upper"), maps[4:])
-            },
-        },
-        coordinates,
-    )
+    variables: dict[str, Any] = {
+        key: (("endmember", y, x), maps[key], located)
+        for key in ("abundance", "lower", "upper")
+        if key in maps
+    }
+    if "guidance" in maps:
+        named = located | {"long_name": findings.guidance_name}
+        variables["guidance"] = (y, x), maps["guidance"][0], named
+        variables["initial_guidance"] = (y, x), maps["guidance"][1], located
+    if "residual" in maps:
+        variables["residual"] = (y, x), maps["residual"][0], located
+    variables["endmembers"] = (band, "endmember"), findings.endmembers
+    variables["band_weight"] = band, findings.weights
+    return xr.Dataset(variables, coordinates)
 
 
 def to_datasets(outcome: Outcome, warnings: list[str]) -> list[xr.Dataset]:
     """Return a Dataset for each input."""
-    scenes = outcome.solution.survey.scenes if outcome.solution else ()
+    places: list[Any] = [
+        scene.array if isinstance(scene, ArrayScene) else scene.info.grid
+        for scene in (outcome.solution.survey.scenes if outcome.solution else ())
+    ] or list(map(grid_of, outcome.scene_files))
     all_maps = outcome.maps or map(_read_maps, outcome.scene_files)
     attributes = {"rrlbs_version": VERSION, "warnings": "\n".join(warnings)}
     return [
-        _dataset(outcome.findings, scene, maps).assign_attrs(attributes)
-        for scene, maps in zip(scenes, all_maps)
+        _dataset(outcome.findings, place, maps).assign_attrs(attributes)
+        for place, maps in zip(places, all_maps)
     ]
 
 

@@ -1,87 +1,117 @@
-"""Name endmembers by the library spectra that are nearest in spectral angle."""
+"""Say what endmembers are: their broad kind, and the nearest of a library's spectra."""
 
 from __future__ import annotations
 
-import csv
-from contextlib import suppress
-from dataclasses import astuple
+from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import InputError
-from ..files.text import read_text, write_table
+from ..files.text import write_table
 from ..libraries.formats import read_library
 from ..libraries.matching import on_bands
 from ..libraries.ranking import NO_MATCH, Match, rank, verdict
-from ..limits import MAX_SIDECAR_BYTES
-from ..model.problem import Array
+from ..libraries.spectrum import Library, Spectrum
+from ..model.kinds import kinds_of
+from ..model.problem import Tick
 from ..monitor import Monitor
 from ..options import Options
+from ..results.earlier import band_table
 from ..results.staging import staged
 
 
-def describe(rankings: dict[str, list[Match]]) -> list[str]:
-    """Return the rankings as lines of text."""
+@dataclass(frozen=True)
+class Identities:
+    """By each endmember's name. Without a library there are no rankings."""
+
+    kinds: dict[str, str]
+    rankings: dict[str, list[Match]]
+
+
+def describe(found: Identities) -> list[str]:
+    """Return them as lines of text."""
+    if not found.rankings:
+        return [f"{name}: {kind}" for name, kind in found.kinds.items()]
     lines = []
-    for name, matches in rankings.items():
-        lines.append(f"{name}: {verdict(matches)}")
+    for name, matches in found.rankings.items():
+        lines += [f"{name}: {verdict(matches)}", f"  kind: {found.kinds[name]}"]
         lines += [
             f"  {m.rank}. {m.angle:.3f} rad over {m.shared_bands} bands  {m.name}" for m in matches
         ]
     return lines
 
 
-def _noisy_bands(table: Path, count: int) -> Array:
-    """Return True for each band that the run's `bands.csv`, if it is there, calls noisy."""
-    with suppress(InputError, KeyError, csv.Error):
-        rows = csv.DictReader(
-            read_text(table.with_name("bands.csv"), MAX_SIDECAR_BYTES).split("\n")
-        )
-        noisy = [row["reason"] == "noisy" for row in rows]
-        if len(noisy) == count:
-            return np.array(noisy)
-    return np.zeros(count, bool)
+def _trusted(found: Library) -> list[Spectrum]:
+    """Blank the bands that the run's `bands.csv`, if it is there, calls noisy."""
+    counts = {len(spectrum.values) for spectrum in found.spectra}
+    noisy = {count: band_table(found.path.parent, count)[0] == "noisy" for count in counts}
+    return [
+        replace(own, values=np.where(noisy[len(own.values)], np.nan, own.values))
+        for own in found.spectra
+    ]
+
+
+def _by_bands(spectra: list[Spectrum]) -> list[list[Spectrum]]:
+    groups: dict[bytes, list[Spectrum]] = {}
+    for spectrum in spectra:
+        groups.setdefault(spectrum.wavelengths.tobytes(), []).append(spectrum)
+    return list(groups.values())
+
+
+def _identities(found: Library, known: Library | None, options: Options, tick: Tick) -> Identities:
+    names = [spectrum.name for spectrum in found.spectra]
+    kinds, rankings = dict.fromkeys(names, ""), {name: list[Match]() for name in names if known}
+    done = 0
+    for group in _by_bands(_trusted(found)):
+        nm, values = group[0].wavelengths, np.column_stack([own.values for own in group])
+        kinds.update(zip((own.name for own in group), kinds_of(nm, values)))
+        if known:
+            resampled = on_bands(known, nm, group[0].widths)
+            for own in group:
+                tick((done := done + 1) / len(names))
+                rankings[own.name] = rank(own.name, own.values, nm, known, resampled, options)
+    return Identities(kinds, rankings)
+
+
+def _write(table: Path, found: Identities) -> None:
+    if not found.rankings:
+        return write_table(table, ("endmember", "kind"), found.kinds.items())
+    rows = (
+        (*astuple(match)[:-1], "match" if match.good else NO_MATCH, found.kinds[name])
+        for name, matches in found.rankings.items()
+        for match in matches or [Match(name, 1, "", np.nan, 0, False)]
+    )
+    write_table(
+        table, ("endmember", "rank", "name", "angle", "shared_bands", "verdict", "kind"), rows
+    )
 
 
 def identify(
     endmembers: str | Path,
-    library: str | Path,
+    library: str | Path | None,
     output: Path | None,
     overwrite: bool,
     options: Options,
     monitor: Monitor,
-) -> dict[str, list[Match]]:
-    """Return each endmember's ranking, and write them all to `output` as a table."""
-    found, known = read_library(endmembers, monitor.warn), read_library(library, monitor.warn)
-    rankings: dict[str, list[Match]] = {}
-    with staged(found.files + known.files, overwrite) as staging:
+) -> Identities:
+    """Return what each endmember is, and write that to `output` as a table."""
+    found = read_library(endmembers, monitor.warn)
+    known = read_library(library, monitor.warn) if library else None
+    with staged(found.files + (known.files if known else []), overwrite) as staging:
         table = staging.reserve(output) if output else None
-        resampled: dict[bytes, Array] = {}
         with monitor.stage("matching", 0, 1) as tick:
-            for spectrum in found.spectra:
-                tick(len(rankings) / len(found.spectra))
-                bands = spectrum.wavelengths.tobytes()
-                if bands not in resampled:
-                    resampled[bands] = on_bands(known, spectrum.wavelengths, spectrum.widths)
-                values = np.where(
-                    _noisy_bands(found.path, len(spectrum.values)), np.nan, spectrum.values
-                )
-                rankings[spectrum.name] = rank(
-                    spectrum.name, values, spectrum.wavelengths, known, resampled[bands], options
-                )
-        if not any(rankings.values()):
+            identities = _identities(found, known, options, tick)
+        if known and not any(identities.rankings.values()):
             raise InputError(
                 f"{known.path.name} shares too few bands with {found.path.name} to compare them. "
                 "Use a library that covers more of the scene's wavelengths."
             )
+        if not known and not np.isfinite(found.spectra[0].wavelengths).any():
+            monitor.warn(
+                f"{found.path.name} has no wavelengths, so the kinds are unknown. Unmix the scene "
+                "again with --wavelengths."
+            )
         if table:
-            rows = (
-                (*astuple(match)[:-1], "match" if match.good else NO_MATCH)
-                for name, matches in rankings.items()
-                for match in matches or [Match(name, 1, "", np.nan, 0, False)]
-            )
-            write_table(
-                table, ("endmember", "rank", "name", "angle", "shared_bands", "verdict"), rows
-            )
-    return rankings
+            _write(table, identities)
+    return identities

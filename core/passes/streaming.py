@@ -91,7 +91,7 @@ def _lazy_maps(scene: ArrayScene, mapper: Mapper) -> Any:
     return trim_internal(maps, {0: 0, 1: 1, 2: 1}, "none")
 
 
-def whole_maps(solution: Solution, number: int, runner: Runner, tick: Tick) -> list[Any]:
+def whole_maps(solution: Solution, number: int, runner: Runner, tick: Tick) -> dict[str, Any]:
     """Return a scene's fractions, two guidances, residual, and bounds if it has any.
 
     They are lazy if the scene is.
@@ -110,7 +110,8 @@ def whole_maps(solution: Solution, number: int, runner: Runner, tick: Tick) -> l
         blank = np.isnan(layer)
         return rescale(layer, np.where(blank, 1, layer).min(), np.where(blank, 0, layer).max())
 
-    layers = [maps[FRACTIONS], rescaled(maps[LEARNED]), rescaled(maps[INITIAL]), maps[RESIDUAL]]
+    guidance = rescaled(maps[LEARNED]), rescaled(maps[INITIAL])
+    layers = {"abundance": maps[FRACTIONS], "guidance": guidance, "residual": maps[RESIDUAL:]}
     count, intervals = len(solution.names), solution.intervals
     if intervals is None:
         return layers
@@ -119,4 +120,4 @@ def whole_maps(solution: Solution, number: int, runner: Runner, tick: Tick) -> l
     else:
         chunks = ((2 * count,), *maps.chunks[1:])
         bounds = maps.map_blocks(intervals, chunks=chunks, meta=np.empty((0, 0, 0), np.float32))
-    return [*layers, bounds[:count], bounds[count:]]
+    return layers | {"lower": bounds[:count], "upper": bounds[count:]}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -80,8 +81,16 @@ class Result:
     count: Count | None = None
     classes: Classes | None = None
     true_colour: bool = True
+    #: Of the scenes, for previews that come with none.
+    pictures: Sequence[str] = ()
     #: The share of the pixels that resembles no mixture.
     strange_share: float | None = None
+
+
+def pictures_in(page: bytes) -> tuple[list[str], bool]:
+    """Return the pictures of the scenes in an earlier page, and whether their colours are true."""
+    found = re.findall(rb'src="(data:image/png;base64,[\w+/=]+)" alt="The scene"', page)
+    return [address.decode() for address in found], b"The scene in false colour" not in page
 
 
 def _maps(stems: list[str], layers: dict[str, Array], colours: list[str], each: bool) -> dict:
@@ -144,6 +153,8 @@ def result_page(result: Result, check_cancelled: Callable[[], None]) -> bytes:
     for preview in result.previews:
         check_cancelled()
         maps.append(_maps(*preview, colours, few and not maps))
+    for shown, picture in zip(maps, result.pictures if len(result.pictures) == len(maps) else ()):
+        shown["picture"] = picture
     agreement, convergence, class_spectra = [], None, []
     if fit and fit.votes is not None and fit.start_angles is not None and len(fit.votes) > 1:
         angles = np.median(fit.start_angles, axis=0)

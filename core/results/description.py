@@ -7,7 +7,8 @@ from __future__ import annotations
 
 import json
 import os
-from dataclasses import fields
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -15,25 +16,54 @@ import numpy as np
 
 from .findings import Findings
 
-_KEPT = ("job", "command", "options", "seed")
+Files = dict[str, Path]
 
 
-def describe(
-    findings: Findings, record: dict[str, Any], number: int, files: dict[str, Path]
-) -> str:
-    """Return the text for the input with this number, whose own results are the `files`."""
-    plain = {f.name: np.asarray(getattr(findings, f.name)).tolist() for f in fields(findings)}
-    own = {key: record[key] for key in _KEPT} | {"inputs": [record["inputs"][number]]}
-    paths = {key: os.path.abspath(path) for key, path in files.items()}
-    return json.dumps({"findings": plain, "record": own, "files": paths})
+@dataclass(frozen=True)
+class Description:
+    """What a run found, what it was asked, and where its files are."""
+
+    findings: Findings
+    #: The job, command, inputs, options and seed, as `run.json` has them.
+    record: dict[str, Any]
+    stems: Sequence[str]
+    #: The shared files, and each input's own.
+    files: Files
+    scene_files: Sequence[Files]
 
 
-def read_description(text: str) -> tuple[Findings, dict[str, Any], dict[str, Path]]:
-    """Undo `describe`."""
+def request_of(record: dict[str, Any]) -> dict[str, Any]:
+    """Return the part of a run's record that a `Description` keeps."""
+    return {key: record[key] for key in ("job", "command", "inputs", "options", "seed")}
+
+
+def as_text(whole: Description, number: int) -> str:
+    """Return the text for the raster of the input with this number."""
+    found = {f.name: np.asarray(getattr(whole.findings, f.name)).tolist() for f in fields(Findings)}
+    files = [
+        {key: os.path.abspath(path) for key, path in own.items()}
+        for own in (whole.files, *whole.scene_files)
+    ]
+    parts = {"findings": found, "record": request_of(whole.record), "stems": whole.stems}
+    return json.dumps(parts | {"files": files, "number": number})
+
+
+def from_text(text: str, raster: Path) -> Description:
+    """Undo `as_text`. Files that have been moved along with the `raster` are found there."""
     parts = json.loads(text)
-    plain = parts["findings"]
+    found, then = parts["findings"], parts["files"][1 + parts["number"]]["abundance"]
     for field in fields(Findings):
         if field.type == "Array":
-            plain[field.name] = np.array(plain[field.name])
-    files = {key: Path(path) for key, path in parts["files"].items()}
-    return Findings(**plain), parts["record"], files
+            found[field.name] = np.array(found[field.name])
+
+    def located(path: str) -> Path:
+        if path == then:
+            return raster
+        try:
+            along = raster.parent / os.path.relpath(path, os.path.dirname(then))
+        except ValueError:  # on another drive
+            return Path(path)
+        return Path(os.path.normpath(along) if along.exists() else path)
+
+    files = [{key: located(path) for key, path in own.items()} for own in parts["files"]]
+    return Description(Findings(**found), parts["record"], parts["stems"], files[0], files[1:])

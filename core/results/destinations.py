@@ -27,6 +27,15 @@ SHARED_FILES = {
     "report": "report.html",
     "run": "run.json",
 }
+#: GDAL's driver and creation options for each suffix.
+RASTER_FORMATS: dict[str, tuple[str, dict[str, str]]] = {
+    ".tif": ("GTiff", {}),
+    ".tiff": ("GTiff", {}),
+    ".img": ("HFA", {}),
+    ".bsq": ("ENVI", {"interleave": "bsq"}),
+    ".bil": ("ENVI", {"interleave": "bil"}),
+    ".bip": ("ENVI", {"interleave": "bip"}),
+}
 _RESULT_NAMES = {
     *SCENE_FILES.values(),
     *SHARED_FILES.values(),

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..kinds import legend_label
 from ..model.kinds import kinds_of
 from ..model.problem import Array
 from ..palette import material_colours
@@ -30,12 +31,19 @@ class Findings:
     @classmethod
     def of(cls, solution: Solution) -> Findings:
         """Return those of a solution."""
-        survey, reasons, endmembers = solution.survey, solution.band_reasons, solution.endmembers
-        kinds = kinds_of(survey.wavelengths, np.where((reasons == "")[:, None], endmembers, np.nan))
-        legend = solution.names, kinds, material_colours(solution.names, kinds)
-        bands = reasons, solution.band_weights, solution.band_residuals
-        spectra = survey.wavelengths, survey.widths, endmembers
-        return cls(*legend, *spectra, *bands, solution.guidance_name)
+        spectra = solution.survey.wavelengths, solution.survey.widths, solution.endmembers
+        bands = solution.band_reasons, solution.band_weights, solution.band_residuals
+        return cls(solution.names, [], [], *spectra, *bands, solution.guidance_name).with_legend()
+
+    def with_legend(self) -> Findings:
+        """Return them with kinds, and with the colours that they have where those still suit."""
+        kinds = kinds_of(self.wavelengths, self.trusted_endmembers)
+        return replace(self, kinds=kinds, colours=material_colours(self.names, kinds, self.colours))
+
+    @property
+    def legend(self) -> list[tuple[str, str]]:
+        """Each material's label and colour."""
+        return list(zip(map(legend_label, self.names, self.kinds), self.colours))
 
     @property
     def used(self) -> Array:

@@ -13,7 +13,7 @@ from rasterio.windows import Window
 from ..model.problem import Tick, part
 from ..monitor import Monitor
 from ..scenes.grid import Grid
-from .description import describe
+from .description import Description, as_text
 from .destinations import Destinations
 from .maps import SceneFiles
 from .outcome import Outcome
@@ -58,6 +58,7 @@ class ResultFolder:
         """Write everything, as the second half of the progress. Returns the completed outcome."""
         findings, summaries, count = outcome.findings, [], len(self._scenes)
         steps = preview_steps(self._grids) if "report" in self._parts else [None] * count
+        about = Description(findings, record, self._stems, self._files, self._scene_files)
         with monitor.stage("mapping", 0.5, 0.95) as tick:
             for number, (own, step) in enumerate(zip(self._scenes, steps)):
                 mapping, closing = (
@@ -69,8 +70,7 @@ class ResultFolder:
                     name = record["inputs"][number]["path"]
                     monitor.warn(f"{name} has no valid pixel, so its maps are empty.")
                 # Files that were each given a place may have no tables beside them.
-                about = describe(findings, record, number, self._scene_files[number])
-                own.finish(about if self._scattered else None, closing)
+                own.finish(as_text(about, number) if self._scattered else None, closing)
         outcome.files, outcome.scene_files = self._files, self._scene_files
         outcome.areas = area_rows(findings.names, summaries)
         with monitor.stage("writing", 0.95, 1):

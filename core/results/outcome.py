@@ -18,9 +18,11 @@ class Outcome:
     findings: Findings
     #: None where the maps were made from an earlier result.
     solution: Solution | None = None
+    #: That result's page, which has the picture of the scene.
+    earlier_report: Path | None = None
     #: The shared files, and each input's own.
     files: dict[str, Path] = field(default_factory=dict)
     scene_files: list[dict[str, Path]] = field(default_factory=list)
     areas: list[Area] = field(default_factory=list)
     #: With no destinations: each input's maps, as `streaming.whole_maps` gives them.
-    maps: list[list[Any]] = field(default_factory=list)
+    maps: list[dict[str, Any]] = field(default_factory=list)

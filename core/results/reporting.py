@@ -63,6 +63,8 @@ def write_report(
         command=record["command"],
         masked_in_qgis=any(own["masks"] > bool(options.get("mask")) for own in record["inputs"]),
     )
+    if outcome.earlier_report:
+        result.pictures, result.true_colour = page.pictures_in(outcome.earlier_report.read_bytes())
     if solution:
         result.fit, result.count = solution.fit, solution.count
         result.true_colour, result.strange_share = solution.picture[1], solution.strange[1]

@@ -19,17 +19,9 @@ from ..files import envi, gdal
 from ..model.problem import Array
 from ..palette import to_rgb
 from ..scenes.grid import Grid, strips
+from .destinations import RASTER_FORMATS
 from .staging import Staging
 
-#: GDAL's driver and creation options for each suffix.
-FORMATS: dict[str, tuple[str, dict[str, str]]] = {
-    ".tif": ("GTiff", {}),
-    ".tiff": ("GTiff", {}),
-    ".img": ("HFA", {}),
-    ".bsq": ("ENVI", {"interleave": "bsq"}),
-    ".bil": ("ENVI", {"interleave": "bil"}),
-    ".bip": ("ENVI", {"interleave": "bip"}),
-}
 DESCRIPTION_DOMAIN = "RRLBS"
 #: What QGIS and GDAL leave beside a raster, and would go on applying to its replacement.
 STALE_SIDECARS = (".aux.xml", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr")
@@ -43,13 +35,13 @@ class RasterWriter:
     """
 
     def __init__(self, staging: Staging, path: Path, grid: Grid) -> None:
-        if path.suffix.lower() not in FORMATS:
+        if path.suffix.lower() not in RASTER_FORMATS:
             raise OutputError(
                 f"{path.name} names a format that cannot hold the result: several named bands of "
-                f"decimal numbers. End the name in one of {', '.join(FORMATS)}."
+                f"decimal numbers. End the name in one of {', '.join(RASTER_FORMATS)}."
             )
         self.path, self.grid = path, grid
-        self._driver, self._creation = FORMATS[path.suffix.lower()]
+        self._driver, self._creation = RASTER_FORMATS[path.suffix.lower()]
         self._final = staging.reserve(path)
         self._tiff = self._final if self._driver == "GTiff" else staging.scratch_file(path.parent)
         self._sidecars = {".aux.xml": Path(f"{path}.aux.xml")}

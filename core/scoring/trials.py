@@ -100,7 +100,11 @@ class Trials:
         began = time.perf_counter()
         with runner(options, Monitor(is_cancelled=self.monitor.is_cancelled)) as workers:
             solution = solve(self.scenes, len(self.reference.names), workers)
-            fractions, *guidance, _ = map(np.asarray, whole_maps(solution, 0, workers, no_tick))
+            maps = whole_maps(solution, 0, workers, no_tick)
+            fractions, guidance = (
+                np.asarray(maps["abundance"]),
+                list(map(np.asarray, maps["guidance"])),
+            )
         seconds = time.perf_counter() - began
 
         pairing = pair_up(solution.endmembers, self.reference)

@@ -18,10 +18,10 @@ class Identify(Algorithm):
 
     NAME = "identify"
     TITLE = "Identify materials"
-    HELP = """Ranks a library's spectra for each endmember, by spectral angle.
+    HELP = """Says what broad kind each endmember is, and ranks a library's spectra for it.
 
-        An endmember that is far from all of them gets "no good match". To name the maps
-        themselves, give the library to Unmix a scene."""
+        The kind needs no library. An endmember that is far in spectral angle from all of a
+        library's spectra gets "no good match". To name the maps, use Rename and merge."""
 
     def definitions(self) -> list[Any]:
         return [
@@ -31,24 +31,28 @@ class Identify(Algorithm):
             *parameters.library_inputs("The spectra to compare with."),
             *parameters.options("identify"),
             parameters.file_output(
-                "RANKING", "Ranking", parameters.CSV, "Each endmember's ranking."
+                "RANKING", "Ranking", parameters.CSV, "Each endmember's kind and ranking."
             ),
         ]
 
     def further_outputs(self) -> list[Any]:
-        return [QgsProcessingOutputString("NAMES", "Best match of each endmember, separated by ;")]
+        return [
+            QgsProcessingOutputString("NAMES", "Best match of each endmember, separated by ;"),
+            QgsProcessingOutputString("KINDS", "Kind of each endmember, separated by ;"),
+        ]
 
     def prepare_job(self, values: Values) -> Job:
         from ...core.jobs.identify import describe, identify
         from ...core.libraries.ranking import verdict
 
-        endmembers, library = values.get("File", "ENDMEMBERS"), values.required_library()
+        endmembers, library = values.get("File", "ENDMEMBERS"), values.library()
         table, options = values.output("RANKING"), values.options("identify")
 
         def job(monitor: Monitor, log: Callable[[str], None]) -> dict[str, Any]:
-            rankings = identify(endmembers, library, table, True, options, monitor)
-            log("\n".join(describe(rankings)))
-            names = {"NAMES": "; ".join(map(verdict, rankings.values()))}
+            found = identify(endmembers, library, table, True, options, monitor)
+            log("\n".join(describe(found)))
+            names = {"KINDS": "; ".join(found.kinds.values())}
+            names["NAMES"] = "; ".join(map(verdict, found.rankings.values())) or names["KINDS"]
             return names | ({"RANKING": str(table)} if table else {})
 
         return job

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 from qgis.core import QgsProcessingParameterFolderDestination
 
 from ...core.errors import OptionError
-from ...core.kinds import legend_label
 from ...core.options import Options
 from ...core.results.destinations import Destinations
 from . import styles
@@ -112,10 +111,10 @@ class MappingAlgorithm(Algorithm):
 
     def results(self, outcome: Outcome, log: Callable[[str], None]) -> dict[str, Any]:
         """Log the cover, and return the outputs."""
-        found = outcome.findings
-        self._legend = list(zip(map(legend_label, found.names, found.kinds), found.colours))
+        self._legend = outcome.findings.legend
         for (label, _), area in zip(self._legend, outcome.areas):
             log(f"{label}: {area.percent:.1f}% of the area")
+        self._further = [str(files["abundance"]) for files in outcome.scene_files[1:]]
         written = outcome.files | outcome.scene_files[0]
         return {
             name: str(written[key]) for key, name in OUTPUTS.items() if key in written
@@ -123,7 +122,7 @@ class MappingAlgorithm(Algorithm):
 
     def style_outputs(self, context: Any, results: dict[str, Any]) -> None:
         looks = {
-            "ABUNDANCE": styles.abundance(self._legend),
+            "ABUNDANCE": styles.abundance(self._legend, self._further),
             "LOWER": styles.bound(self._legend),
             "UPPER": styles.bound(self._legend),
             "GUIDANCE": styles.guidance,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 from qgis.core import (
@@ -10,13 +11,14 @@ from qgis.core import (
     QgsContrastEnhancement,
     QgsGradientColorRamp,
     QgsGradientStop,
-    QgsLayerTreeGroup,
+    QgsLayerTree,
     QgsMultiBandColorRenderer,
     QgsPalettedRasterRenderer,
     QgsProcessingLayerPostProcessorInterface,
     QgsRasterLayer,
     QgsRasterShader,
     QgsSingleBandPseudoColorRenderer,
+    QgsVectorLayer,
 )
 from qgis.PyQt.QtCore import QTimer
 from qgis.PyQt.QtGui import QColor, QPainter
@@ -24,6 +26,8 @@ from qgis.PyQt.QtGui import QColor, QPainter
 from ...core.palette import GUIDANCE_RAMP, RESIDUAL_RAMP
 
 COMPOSITE_GROUP = "Materials"
+#: The custom property that says whether a layer stands for a result. The project saves it.
+RESULT_PROPERTY = "rrlbs/abundance"
 #: Statistics for a stretch come from this many pixels.
 SAMPLE_SIZE = 250_000
 #: A context does not keep its post-processors alive, so they wait here until they have run.
@@ -87,31 +91,49 @@ def bound(legend: Legend) -> Style:
     return lambda layer, project: _material(layer, 0, legend)
 
 
-def abundance(legend: Legend) -> Style:
-    """Return the style that adds a composite: a layer for each material, mixed like inks.
+def abundance(legend: Legend, further: Sequence[str] = ()) -> Style:
+    """Return the style that adds the composite, with the `further` scenes' rasters in it."""
+
+    def style(layer: Any, project: Any) -> None:
+        _material(layer, 0, legend)
+        layer.setCustomProperty(RESULT_PROPERTY, True)
+        if project is not None:
+            first = add_composite(project, layer.name(), [layer.source(), *further], legend)
+            QTimer.singleShot(0, lambda: _raise_group(project, first))
+
+    return style
+
+
+def _below_vectors(root: Any) -> int:
+    """Return the place in the layer tree from which a group hides rasters, but not samples."""
+    nodes = root.children()
+    covers = (
+        not (QgsLayerTree.isLayer(n) and isinstance(n.layer(), QgsVectorLayer)) for n in nodes
+    )
+    return next((place for place, own in enumerate(covers) if own), len(nodes))
+
+
+def add_composite(project: Any, title: str, rasters: Sequence[str], legend: Legend) -> str:
+    """Add a layer for each material, mixed like inks, and return the first one's id.
 
     QGIS has no renderer for more than three bands. Layers that multiply work for any number, are
     saved with the project, and let the user switch each material off.
     """
-
-    def style(layer: Any, project: Any) -> None:
-        _material(layer, 0, legend)
-        if project is None:
-            return
-        root = project.layerTreeRoot()
-        group = QgsLayerTreeGroup(f"{COMPOSITE_GROUP} ({layer.name()})")
-        root.insertChildNode(0, group)
-        for index, (name, _) in enumerate(legend):
-            own = QgsRasterLayer(layer.source(), name, layer.providerType())
+    root = project.layerTreeRoot()
+    group = root.insertGroup(_below_vectors(root), f"{COMPOSITE_GROUP} ({title})")
+    for index, (name, _) in enumerate(legend):
+        for number, raster in enumerate(rasters):
+            own = QgsRasterLayer(raster, Path(raster).parent.name if number else name, "gdal")
             _material(own, index, legend)
+            own.setCustomProperty(RESULT_PROPERTY, not number)
             if index < len(legend) - 1:  # the lowest is the paper that the others are printed on
                 own.setBlendMode(QPainter.CompositionMode.CompositionMode_Multiply)
             project.addMapLayer(own, False)
-            group.addLayer(own).setExpanded(len(legend) <= 8)
-        first = group.findLayerIds()[0]
-        QTimer.singleShot(0, lambda: _raise_group(project, first))
-
-    return style
+            if number == 1:
+                tiles = group.addGroup(f"{name}, further scenes")
+                tiles.setExpanded(False)
+            (tiles if number else group).addLayer(own).setExpanded(len(legend) <= 8)
+    return group.findLayerIds()[0]
 
 
 def _raise_group(project: Any, layer_id: str) -> None:
@@ -120,10 +142,10 @@ def _raise_group(project: Any, layer_id: str) -> None:
         root = project.layerTreeRoot()
     except RuntimeError:  # the project is gone
         return
-    node = root.findLayer(layer_id)
-    if node is not None and root.children()[0] != node.parent():
+    node, place = root.findLayer(layer_id), _below_vectors(root)
+    if node is not None and root.children()[place] != node.parent():
         group = node.parent()
-        root.insertChildNode(0, group.clone())
+        root.insertChildNode(place, group.clone())
         group.parent().removeChildNode(group)
 
 

@@ -82,3 +82,19 @@ def linear_margins(
     for rival in rivals:
         squares += (fractions(rival.amounts(pixels, tick)) - mapped) ** 2 / len(rivals)
     return Margins(variance_terms(mapped, squares))
+
+
+def summed_bounds(members: Array, lower: Array, upper: Array, sums: Array) -> tuple[Array, Array]:
+    """Return the bounds of the `sums` of the fractions that each row of `members` marks.
+
+    However errors are related, the margin of a sum is at most the sum of its margins. The sum is
+    also 1 minus the other fractions, which is far surer where its members trade off with each
+    other. Each gives an interval of at least 80%, and the narrower end is taken.
+    """
+    low, high = np.empty_like(sums), np.empty_like(sums)
+    for number, own in enumerate(members):
+        low[number], high[number] = lower[own].sum(axis=0), upper[own].sum(axis=0)
+        if own.sum() > 1:
+            low[number] = np.maximum(low[number], 1 - upper[~own].sum(axis=0))
+            high[number] = np.minimum(high[number], 1 - lower[~own].sum(axis=0))
+    return np.minimum(low, sums).clip(0, 1), np.maximum(high, sums).clip(0, 1)

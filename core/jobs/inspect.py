@@ -1,0 +1,158 @@
+"""Question a stored result: its materials, any one pixel, and its purest pixels."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from rasterio.windows import Window
+
+from ..errors import InputError
+from ..files import gdal
+from ..model.problem import Array
+from ..monitor import Monitor
+from ..options import Options
+from ..results.description import Description
+from ..results.earlier import areas_of, grid_of, read_layers, read_result
+from ..results.purest import purest_pixels
+from ..results.summary import Area
+from ..scenes.grid import Grid
+from ..scenes.marks import marked_pixels
+from ..scenes.products import open_scenes
+from ..scenes.scene import Scene
+
+
+class Place(NamedTuple):
+    """A point, and the WKT of its CRS if it has one."""
+
+    x: float
+    y: float
+    crs: str | None
+
+
+@dataclass(frozen=True)
+class Pixel:
+    """One pixel of a result. Spectra cover all bands, in the endmembers' units."""
+
+    centre: Place
+    row: int
+    column: int
+    fractions: Array
+    #: (2, K), if the result has intervals.
+    bounds: Array | None
+    #: None if the scene cannot be read.
+    spectrum: Array | None
+    #: (bands, K): each endmember times its fraction and the pixel's brightness.
+    parts: Array
+
+    @property
+    def fitted(self) -> Array:
+        """The spectrum that the materials add up to."""
+        return self.parts.sum(axis=1)
+
+
+def _centre(grid: Grid, row: int, column: int) -> Place:
+    x, y = grid.locate(column + 0.5, row + 0.5)
+    # QGIS draws a raster that has no georeferencing downwards from 0.
+    return Place(x, y if grid.transform else -y, grid.crs.to_wkt() if grid.crs else None)
+
+
+def _found_again(name: str, elsewhere: Sequence[Path]) -> str | None:
+    """Return a scene's name, or that of a file that is called the same if it has moved."""
+    file = Path((gdal.split_subdataset(name) or (name,))[0])
+    if file.exists() or name.startswith("/vsi"):
+        return name
+    options = (place / file.name if place.is_dir() else place for place in elsewhere)
+    moved = next((own for own in options if own.name == file.name and own.exists()), None)
+    return name.replace(str(file), str(moved)) if moved else None
+
+
+@dataclass
+class Inspection:
+    """An open result. Use it from one thread at a time."""
+
+    result: Description
+    areas: list[Area]
+    grids: list[Grid]
+    #: Where each input is now, or None if it is gone.
+    sources: list[str | None]
+    monitor: Monitor
+    _cleanup: ExitStack
+    _scenes: dict[int, Scene] = field(default_factory=dict)
+
+    def _scene(self, number: int) -> Scene:
+        """Open a scene on first use, since an archive has to be unpacked."""
+        if number not in self._scenes:
+            then: Any = self.result.record["options"]
+            options = Options(
+                band_axis=then.get("band_axis"), sensor_grid=bool(then.get("sensor_grid"))
+            )
+            opened = open_scenes([self.sources[number]], options, self.monitor)
+            (self._scenes[number],) = self._cleanup.enter_context(opened)
+        info = self._scenes[number].info
+        if len(info.bands) != len(self.result.findings.used) or not info.grid.same_place(
+            self.grids[number]
+        ):
+            raise InputError(f"{info.name} has changed since it was mapped. Map it again.")
+        return self._scenes[number]
+
+    def pixel(self, x: float, y: float, crs: str | None) -> Pixel | None:
+        """Return the pixel at a place, or None if nothing is mapped there."""
+        point = {"type": "Point", "coordinates": [x, y]}
+        for number, (grid, files) in enumerate(zip(self.grids, self.result.scene_files)):
+            for row, column in marked_pixels(point, crs, grid).tolist():
+                window = Window(column, row, 1, 1)
+                maps = {key: own[:, 0, 0] for key, own in read_layers(files, window).items()}
+                if np.isfinite(maps["abundance"]).all():
+                    bounds = np.array([maps["lower"], maps["upper"]]) if "lower" in maps else None
+                    spectra = self._spectra(number, window, maps["abundance"])
+                    return Pixel(
+                        _centre(grid, row, column), row, column, maps["abundance"], bounds, *spectra
+                    )
+        return None
+
+    def _spectra(self, number: int, window: Window, fractions: Array) -> tuple[Array | None, Array]:
+        findings = self.result.findings
+        parts, used = findings.endmembers * fractions, findings.used
+        if self.sources[number] is None:
+            return None, parts
+        scene = self._scene(number)
+        spectrum = (
+            scene.read(window).values[:, 0, 0] * scene.info.bands.scale + scene.info.bands.offset
+        )
+        if self.result.record["options"].get("brightness") != "fixed":
+            # The maps hold fractions only, so the pixel's brightness is fitted again.
+            mixed, weights = parts.sum(axis=1)[used], findings.weights[used]
+            parts = parts * (weights * mixed @ spectrum[used]) / (weights * mixed @ mixed or 1)
+        return np.where(used, spectrum, np.nan), parts
+
+    def candidates(self) -> list[tuple[int, Place]]:
+        """Return a few of each material's purest pixels, with the material's index."""
+        found = purest_pixels(self.result.scene_files, self.monitor.ticker("searching"))
+        return [(k, _centre(self.grids[number], row, column)) for k, number, row, column in found]
+
+
+@contextmanager
+def inspect(
+    source: str | Path, elsewhere: Sequence[Path], monitor: Monitor
+) -> Iterator[Inspection]:
+    """Open a result. A scene that has moved is looked for `elsewhere`, and beside the result."""
+    result = read_result(source, monitor.warn)
+    places = [*elsewhere, *list(result.scene_files[0]["abundance"].parents)[:3]]
+    names = [own["path"] for own in result.record["inputs"]]
+    sources = [_found_again(name, places) for name in names]
+    if None in sources:
+        monitor.warn(
+            f"The scene {names[sources.index(None)]} has moved or is gone, so its spectra "
+            "cannot be shown. Add it to the project, or put it beside the result."
+        )
+    areas, grids = (
+        areas_of(result, monitor.ticker("reading")),
+        list(map(grid_of, result.scene_files)),
+    )
+    with ExitStack() as cleanup:
+        yield Inspection(result, areas, grids, sources, monitor, cleanup)

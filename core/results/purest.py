@@ -1,0 +1,57 @@
+"""The purest pixels of each material in a stored result, spread over the scenes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from rasterio.windows import Window
+
+from ..model.problem import Array, Tick
+from ..scenes.grid import STRIP_PIXELS, Grid
+from .description import Files
+from .earlier import grid_of, read_layers
+from .summary import Layers
+
+#: For each material.
+CANDIDATES = 5
+#: A scene is cut into at least this many cells a side. Each offers one pixel for a material.
+CELLS = 4
+#: Many pixels are mapped as wholly pure. Among them, those that resemble their neighbours are
+#: the likeliest to be so, and the initial guidance tells.
+NEIGHBOUR_WEIGHT = 0.1
+
+
+def _purity(layers: Layers) -> Array:
+    if "guidance" not in layers:
+        return layers["abundance"].max(axis=0)
+    return layers["guidance"][0] + NEIGHBOUR_WEIGHT * layers["guidance"][1]
+
+
+def _cells(grid: Grid) -> Iterator[tuple[Window, list[Array]]]:
+    """Yield strips, and the columns of their cells."""
+    rows = max(min(STRIP_PIXELS // grid.width, -(-grid.height // CELLS)), 1)
+    columns = np.array_split(np.arange(grid.width), min(CELLS, grid.width))
+    for top in range(0, grid.height, rows):
+        yield Window(0, top, grid.width, min(rows, grid.height - top)), columns
+
+
+def purest_pixels(scene_files: Sequence[Files], tick: Tick) -> list[tuple[int, int, int, int]]:
+    """Return the material, scene, row and column of each, by material and the purest first."""
+    offers: dict[int, list[tuple[float, int, int, int]]] = {}
+    for number, files in enumerate(scene_files):
+        grid = grid_of(files)
+        for window, cells in _cells(grid):
+            tick((number + window.row_off / grid.height) / len(scene_files))
+            layers = read_layers(
+                {k: files[k] for k in ("abundance", "guidance") if k in files}, window
+            )
+            purity = _purity(layers)
+            for material, shares in enumerate(layers["abundance"]):
+                for columns in cells:
+                    scores = np.where(shares[:, columns] > 0.5, purity[:, columns], -1)
+                    row, column = divmod(int(scores.argmax()), len(columns))
+                    if scores[row, column] >= 0:
+                        place = number, window.row_off + row, int(columns[column])
+                        offers.setdefault(material, []).append((-scores[row, column], *place))
+    return [(k, *own[1:]) for k in sorted(offers) for own in sorted(offers[k])[:CANDIDATES]]

@@ -1,0 +1,1 @@
+"""The result panel. It shows what the core reads, and starts the algorithms."""

@@ -1,0 +1,300 @@
+"""The panel: what each control does."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsCoordinateReferenceSystem, QgsProject
+from qgis.gui import QgsDockWidget, QgsMapToolEmitPoint, QgsVertexMarker
+from qgis.PyQt.QtCore import QTimer, QUrl
+from qgis.PyQt.QtGui import QDesktopServices
+from qgis.PyQt.QtWidgets import QFileDialog, QScrollArea
+
+from ...core.errors import RRLbSError
+from . import project, runs, samples
+from .markers import Markers
+from .plot import FIT, INK, Curve
+from .reader import Reader
+from .widgets import Controls
+
+NO_RESULT = "Run Unmix a scene from the Processing Toolbox, or open a result folder."
+
+
+class Panel(QgsDockWidget):
+    """Shows one of the project's results."""
+
+    def __init__(self, title: str, iface: Any) -> None:
+        super().__init__(title, iface.mainWindow())
+        self.setObjectName("rrlbsPanel")
+        self.project, self.canvas = QgsProject.instance(), iface.mapCanvas()
+        self.ui, self.reader, scroll = Controls(), Reader(self), QScrollArea()
+        scroll.setWidgetResizable(True)
+        scroll.setWidget(self.ui)
+        scroll.setMinimumWidth(self.ui.minimumWidth() + 2 * scroll.frameWidth())
+        self.setWidget(scroll)
+        self.tool = QgsMapToolEmitPoint(self.canvas)
+        self.tool.setButton(self.ui.pick)
+        self._picked = Markers(self.canvas, QgsVertexMarker.IconType.ICON_X, 12)
+        self._offered = Markers(self.canvas, QgsVertexMarker.IconType.ICON_CIRCLE, 10)
+        #: The abundance raster that is shown, and all that the project had when last looked at.
+        self.source: str | None = None
+        self._listed: list[str] = []
+        self.inspection: Any = None
+        self.pixel: Any = None
+        self._names: list[str] = []
+        self.candidates: list[tuple[int, Any]] = []
+        self.run: runs.Run | None = None
+        # Layers come in bursts, and get their properties only after they have been added.
+        self._soon = QTimer(self, singleShot=True, interval=100, timeout=self._follow_project)
+        self._outside = [
+            (self.project.layersAdded, self._follow_soon),
+            (self.project.layersRemoved, self._follow_soon),
+            (self.project.cleared, self._forget),
+            (self.canvas.destinationCrsChanged, self._picked.redraw),
+            (self.canvas.destinationCrsChanged, self._offered.redraw),
+        ]
+        for signal, slot in (
+            *self._outside,
+            (self.closed, self._stop_picking),
+            (self.reader.failed, self._failed),
+            (self.tool.canvasClicked, self._clicked),
+            (self.ui.results.activated, lambda: self.show_result(self.ui.results.currentData())),
+            (self.ui.open.clicked, self._choose_folder),
+            (self.ui.report.clicked, self._show_report),
+            (self.ui.table.itemChanged, self._update),
+            (self.ui.apply.clicked, self._merge),
+            (self.ui.pick.clicked, self.start_picking),
+            (self.ui.sample_class.editTextChanged, self._update_buttons),
+            (self.ui.mark.clicked, self._mark_pixel),
+            (self.ui.suggest.clicked, self._suggest),
+            (self.ui.candidates.activated, self._visit),
+            (self.ui.mark_all.clicked, self._mark_candidates),
+            (self.ui.cover.clicked, self._cover),
+        ):
+            signal.connect(slot)
+        self.show_result(None)
+        self._follow_project()
+
+    def shut_down(self) -> None:
+        """Let go of all that outlives the panel."""
+        for signal, slot in self._outside:
+            signal.disconnect(slot)
+        self._soon.stop()
+        self._stop_picking()
+        self.tool.deleteLater()
+        self._forget()
+        self.reader.shut_down()
+
+    # Which result is shown
+
+    def _follow_soon(self) -> None:
+        self._soon.start()
+
+    def _forget(self) -> None:
+        if self.run:
+            self.run.abandon()
+        self.run, self._listed = None, []
+        self.show_result(None)
+
+    def _follow_project(self) -> None:
+        """Show a result that is new, or else keep to the present one."""
+        before, self._listed = self._listed, list(project.results(self.project))
+        new = [source for source in self._listed if source not in before]
+        wanted = [
+            *(new if before else ()),
+            self.source,
+            project.remembered(self.project),
+            *new,
+            *self._listed,
+        ]
+        chosen = next((source for source in wanted if source in self._listed), None)
+        self.ui.results.clear()
+        for source in self._listed:
+            self.ui.results.addItem("/".join(Path(source).parts[-2:]), source)
+        # A scene that had moved may just have been added.
+        if chosen != self.source or (self.inspection and None in self.inspection.sources):
+            self.show_result(chosen)
+        self._update()
+
+    def _choose_folder(self) -> None:
+        folder = QFileDialog.getExistingDirectory(self, "Result folder", self.project.homePath())
+        if folder:
+            self.show_result(folder, add=True)
+
+    def show_result(self, source: str | None, add: bool = False, *notes: str) -> None:
+        """Start to read a result. With `add`, its maps join the project."""
+        self.source, self.inspection = source, None
+        self.ui.table.show_materials([], [], [])
+        self.ui.plot.set_bands([], [])
+        self.ui.sample_class.clearEditText()
+        self._offer([])
+        self._show_pixel(None)
+        self.ui.say("Reading…" if source else NO_RESULT)
+        if source is None:
+            return self.reader.close()
+        rasters = [Path(layer.source()) for layer in project.raster_layers(self.project)]
+        self.reader.open(source, rasters, lambda inspection: self._opened(inspection, add, notes))
+
+    def _opened(self, inspection: Any, add: bool, notes: tuple[str, ...]) -> None:
+        self.inspection, found = inspection, inspection.result.findings
+        if add:
+            title = runs.home_of(inspection.result).name
+            self.source = project.add_result(self.project, title, inspection.result)
+            self._listed = list(project.results(self.project))
+        project.remember(self.project, str(self.source))
+        self.ui.table.show_materials(found.kinds, found.colours, inspection.areas)
+        self.ui.plot.set_bands(found.wavelengths.tolist(), (found.reasons != "").tolist())
+        self.ui.say(*notes, *inspection.monitor.warnings)
+        self._show_pixel(None)
+
+    def _failed(self, message: str) -> None:
+        self.ui.say(message)
+        self._show_pixel(None)
+
+    def _show_report(self) -> None:
+        QDesktopServices.openUrl(QUrl.fromLocalFile(str(self.inspection.result.files["report"])))
+
+    def _update(self) -> None:
+        """Bring the lists and buttons into line with the table and the samples."""
+        ui, marked, names = self.ui, samples.counts(self.project), self.ui.table.names
+        ui.results.setCurrentIndex(ui.results.findData(self.source))
+        typed = ui.sample_class.currentText()
+        typed, self._names = dict(zip(self._names, names)).get(typed, typed), names
+        ui.sample_class.clear()
+        ui.sample_class.addItems(list(dict.fromkeys([*marked, *names])))
+        ui.sample_class.setEditText(typed)
+        for number, (material, _) in enumerate(self.candidates):
+            ui.candidates.setItemText(number, f"{number + 1}. {names[material]}")
+        listed = ", ".join(f"{name}: {count}" for name, count in marked.items())
+        ui.marked.setText(
+            listed + ". " * bool(listed) + "Mark at least two classes." * (len(marked) < 2)
+        )
+        self._classes = len(marked)
+        self._update_buttons()
+
+    def _update_buttons(self) -> None:
+        ui, shown, names = self.ui, self.inspection, self.ui.table.names
+        idle = bool(shown) and self.run is None
+        ui.report.setEnabled(bool(shown) and "report" in shown.result.files)
+        ui.apply.setEnabled(idle)  # also while a name is being typed, and is not in the table yet
+        ui.mark.setEnabled(bool(self.pixel and ui.sample_class.currentText().strip()))
+        ui.suggest.setEnabled(bool(shown))
+        ui.candidates.setEnabled(bool(self.candidates))
+        ui.mark_all.setEnabled(bool(self.candidates) and all(names))
+        ui.cover.setEnabled(idle and self._classes > 1 and None not in shown.sources)
+
+    # Pixels
+
+    def start_picking(self) -> None:
+        """Make a click on the map show that pixel."""
+        self.canvas.setMapTool(self.tool)
+        self.ui.pick.setChecked(True)
+
+    def _stop_picking(self) -> None:
+        self.canvas.unsetMapTool(self.tool)
+        self._offer([])
+        self._show_pixel(None)
+
+    def _clicked(self, point: Any) -> None:
+        crs = self.canvas.mapSettings().destinationCrs()
+        wkt = crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED_GDAL) or None
+        self._look_at((point.x(), point.y(), wkt))
+
+    def _look_at(self, place: tuple[float, float, str | None]) -> None:
+        if self.inspection:
+            self.ui.caption.setText("Reading…")
+            self.reader.ask(lambda inspection: inspection.pixel(*place), self._answered)
+
+    def _answered(self, pixel: Any) -> None:
+        self._show_pixel(pixel)
+        if pixel is None:
+            self.ui.caption.setText("Nothing is mapped there.")
+
+    def _show_pixel(self, pixel: Any) -> None:
+        """Show a pixel's spectra, or with None the endmembers."""
+        self.pixel, curves, caption = pixel, [], ""
+        if self.inspection:
+            found = self.inspection.result.findings
+            spectra = found.endmembers if pixel is None else pixel.parts
+            curves = list(map(Curve, spectra.T.tolist(), found.colours))
+            caption = "The materials' spectra. Click the map."
+        if pixel is not None:
+            if pixel.spectrum is not None:
+                curves.append(Curve(pixel.spectrum.tolist(), INK, "pixel"))
+            curves.append(Curve(pixel.fitted.tolist(), FIT, "sum of the materials", dashed=True))
+            caption = f"Row {pixel.row}, column {pixel.column}"
+        self.ui.caption.setText(caption)
+        self.ui.plot.show_curves(curves)
+        self.ui.table.show_pixel(pixel)
+        self._picked.show([] if pixel is None else [(pixel.centre, INK)])
+        self._update()
+
+    # Samples
+
+    def _suggest(self) -> None:
+        self.reader.ask(lambda inspection: inspection.candidates(), self._offer)
+
+    def _offer(self, candidates: list[tuple[int, Any]]) -> None:
+        self.candidates = candidates
+        self.ui.candidates.clear()
+        self.ui.candidates.addItems([""] * len(candidates) or ["Purest pixels"])
+        self._offered.show(
+            [(place, self.inspection.result.findings.colours[k]) for k, place in candidates]
+        )
+        if candidates:
+            self._visit(0)
+        self._update()
+
+    def _visit(self, number: int) -> None:
+        material, place = self.candidates[number]
+        point = samples.point_in(place, self.canvas.mapSettings().destinationCrs(), self.project)
+        if not self.canvas.extent().contains(point):
+            self.canvas.setCenter(point)
+            self.canvas.refresh()
+        self.ui.sample_class.setEditText(self.ui.table.names[material])
+        self._look_at(place)
+
+    def _mark_pixel(self) -> None:
+        self._mark([(self.ui.sample_class.currentText().strip(), self.pixel.centre)])
+
+    def _mark_candidates(self) -> None:
+        self._mark([(self.ui.table.names[material], place) for material, place in self.candidates])
+        self._offer([])
+
+    def _mark(self, marks: list[tuple[str, Any]]) -> None:
+        folder = self.project.absolutePath() or runs.home_of(self.inspection.result).parent
+        try:
+            samples.mark(self.project, Path(folder), marks)
+        except RRLbSError as error:
+            self.ui.say(str(error))
+        self._update()
+
+    # Runs
+
+    def _merge(self) -> None:
+        from ...core.jobs.merge import as_list
+
+        if self.ui.table.names == self.inspection.result.findings.names:
+            return self.ui.say("Change a name first. Materials that get one name are merged.")
+        self._start(
+            "rrlbs:merge", {"INPUT": self.source, "NAMES": as_list(self.ui.table.names)}, "named"
+        )
+
+    def _cover(self) -> None:
+        self._start("rrlbs:cover", runs.cover_inputs(self.inspection, self.project), "cover")
+
+    def _start(self, algorithm: str, given: dict[str, Any], word: str) -> None:
+        folder = runs.folder_beside(self.inspection.result, word)
+        self.ui.say("Running. The status bar shows the progress, and can cancel it.")
+        self.run = runs.Run(algorithm, given, folder, self.project, self._ran)
+        self._update()
+
+    def _ran(self, results: dict[str, Any], messages: list[str]) -> None:
+        self.run = None
+        if results:
+            saved = f"Saved in {Path(results['ABUNDANCE']).parent}"
+            self.show_result(results["ABUNDANCE"], True, saved, *messages)
+        else:
+            self.ui.say(*(messages[-1:] or ["Cancelled."]))
+            self._update()

@@ -1,0 +1,84 @@
+"""The table of a result's materials."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtGui import QColor
+from qgis.PyQt.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem
+
+NAME, KIND, AREA, FRACTION = range(4)
+#: More rows than this scroll.
+MOST_ROWS = 8
+
+
+def _area(area: Any) -> tuple[str, str]:
+    """Return the cell's text, and its tip."""
+    bounds = ", between {:.1f} and {:.1f}%".format(*area.bounds[4:]) if area.bounds else ""
+    size = (
+        f"{area.area_m2 / 1e4:,.2f} ha"
+        if math.isfinite(area.area_m2)
+        else f"{area.pixels:,.0f} pixels"
+    )
+    return f"{area.percent:.1f}%", f"{size}: {area.percent:.1f}% of the scene{bounds}"
+
+
+class MaterialTable(QTableWidget):
+    """A row for each. The names can be edited."""
+
+    def __init__(self) -> None:
+        super().__init__(0, 4)
+        self.setHorizontalHeaderLabels(["Name", "Kind", "Area", "This pixel"])
+        self.horizontalHeaderItem(FRACTION).setToolTip("Its fraction, and the 80% interval")
+        self.verticalHeader().hide()
+        self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 6)
+        self.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        self.horizontalHeader().setSectionResizeMode(NAME, QHeaderView.ResizeMode.Stretch)
+        self.setSelectionMode(QAbstractItemView.SelectionMode.NoSelection)
+        self.setEditTriggers(QAbstractItemView.EditTrigger.AllEditTriggers)
+        self.setWordWrap(False)
+        self.show_materials([], [], [])
+
+    def show_materials(
+        self, kinds: Sequence[str], colours: Sequence[str], areas: Sequence[Any]
+    ) -> None:
+        """Fill the table afresh."""
+        self.blockSignals(True)
+        self.setRowCount(0)
+        self.setRowCount(len(areas))
+        for row, (kind, colour, area) in enumerate(zip(kinds, colours, areas)):
+            percent, tip = _area(area)
+            cells = [QTableWidgetItem(text) for text in (area.name, kind, percent, "")]
+            cells[NAME].setData(Qt.ItemDataRole.DecorationRole, QColor(colour))
+            cells[NAME].setToolTip("Click to rename. Materials of one name are merged.")
+            cells[AREA].setToolTip(tip)
+            cells[AREA].setTextAlignment(
+                Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
+            )
+            for column, cell in enumerate(cells):
+                if column != NAME:
+                    cell.setFlags(Qt.ItemFlag.ItemIsEnabled)
+                self.setItem(row, column, cell)
+        self.blockSignals(False)
+        rows = min(len(areas), MOST_ROWS) * self.verticalHeader().defaultSectionSize()
+        self.setFixedHeight(
+            self.horizontalHeader().sizeHint().height() + rows + 2 * self.frameWidth()
+        )
+
+    def show_pixel(self, pixel: Any) -> None:
+        """Show a pixel's fractions, or none."""
+        self.blockSignals(True)
+        for row in range(self.rowCount()):
+            text = "" if pixel is None else f"{pixel.fractions[row]:.2f}"
+            if pixel is not None and pixel.bounds is not None:
+                text += " ({:.2f}–{:.2f})".format(*pixel.bounds[:, row])
+            self.item(row, FRACTION).setText(text)
+        self.blockSignals(False)
+
+    @property
+    def names(self) -> list[str]:
+        """As they stand in the table now."""
+        return [self.item(row, NAME).text().strip() for row in range(self.rowCount())]

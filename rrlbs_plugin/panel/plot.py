@@ -1,0 +1,124 @@
+"""The chart of spectra. Qt draws it, since matplotlib is optional."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from itertools import groupby
+from typing import Any, NamedTuple
+
+from qgis.PyQt.QtCore import QLineF, QPointF, QRectF, Qt
+from qgis.PyQt.QtGui import QColor, QPainter, QPen, QPolygonF
+from qgis.PyQt.QtWidgets import QSizePolicy, QWidget
+
+#: The materials' colours are made for white, so the chart is white in a dark theme too.
+PAPER, INK, SHADE, FIT = "#FFFFFF", "#111111", "#E2E2E2", "#E6007E"
+
+
+class Curve(NamedTuple):
+    """A value for each band, with NaN for gaps. Those with a label are in the key."""
+
+    values: Sequence[float]
+    colour: str
+    label: str = ""
+    dashed: bool = False
+
+
+def ticks(low: float, high: float) -> list[float]:
+    """Return a few round numbers in a range."""
+    unit = 10 ** math.floor(math.log10((high - low) / 5))
+    step = next(unit * factor for factor in (1, 2, 5, 10) if unit * factor >= (high - low) / 5)
+    return [n * step for n in range(math.ceil(low / step), math.floor(high / step) + 1)]
+
+
+def _pen(curve: Curve) -> QPen:
+    style = Qt.PenStyle.DashLine if curve.dashed else Qt.PenStyle.SolidLine
+    return QPen(QColor(curve.colour), 1.5, style)
+
+
+class SpectrumPlot(QWidget):
+    """Curves over wavelength or band number, with the distrusted bands shaded."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setMinimumHeight(12 * self.fontMetrics().height())
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        self.curves: list[Curve] = []
+        self.set_bands([], [])
+
+    def set_bands(self, wavelengths: Sequence[float], distrusted: Sequence[bool]) -> None:
+        """Start afresh with these bands."""
+        known = all(map(math.isfinite, wavelengths))
+        self._places = list(wavelengths) if known else list(range(1, len(wavelengths) + 1))
+        self._unit, self.distrusted = "nm" if known else "band", list(distrusted)
+        self.show_curves([])
+
+    def show_curves(self, curves: list[Curve]) -> None:
+        """Draw these, the last on top."""
+        self.curves = curves
+        self.update()
+
+    def paintEvent(self, event: Any) -> None:
+        painter = QPainter(self)
+        painter.fillRect(self.rect(), QColor(PAPER))
+        # Noisy bands run off the chart, and do not squash the rest.
+        trusted = (v for c in self.curves for v, bad in zip(c.values, self.distrusted) if not bad)
+        values = [0.0, *filter(math.isfinite, trusted)]
+        if max(values) > min(values) and max(self._places) > min(self._places):
+            self._draw(painter, min(values), 1.05 * max(values))
+        painter.end()
+
+    def _draw(self, painter: QPainter, low: float, high: float) -> None:
+        text, first, last = self.fontMetrics(), min(self._places), max(self._places)
+        labels = {value: f"{value:g}" for value in ticks(low, high)}
+        left, line = max(map(text.horizontalAdvance, labels.values())) + 10, text.height()
+        frame = QRectF(self.rect()).adjusted(left, line + 8, -8, -line - 6)
+        xs = [frame.left() + frame.width() * (at - first) / (last - first) for at in self._places]
+
+        def y(value: float) -> float:
+            return frame.bottom() - frame.height() * (value - low) / (high - low)
+
+        half = frame.width() / len(xs) / 2
+        for bad, bands in groupby(range(len(xs)), self.distrusted.__getitem__):
+            own = [xs[band] for band in bands]
+            shaded = QRectF(
+                min(own) - half, frame.top(), max(own) - min(own) + 2 * half, frame.height()
+            )
+            if bad:
+                painter.fillRect(shaded.intersected(frame), QColor(SHADE))
+        painter.setPen(QColor(INK))
+        painter.drawRect(frame)
+        for value, label in labels.items():
+            painter.drawText(
+                QPointF(left - 4 - text.horizontalAdvance(label), y(value) + line / 4), label
+            )
+        for number, at in enumerate(ticks(first, last)):
+            x = frame.left() + frame.width() * (at - first) / (last - first)
+            label = f"{at:g}" if number else f"{at:g} nm" if self._unit == "nm" else f"band {at:g}"
+            painter.drawLine(QLineF(x, frame.bottom(), x, frame.bottom() + 3))
+            painter.drawText(
+                QPointF(x - text.horizontalAdvance(label) / 2, frame.bottom() + line), label
+            )
+        self._draw_key(painter, left)
+
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        painter.setClipRect(frame)
+        for curve in self.curves:
+            painter.setPen(_pen(curve))
+            for known, run in groupby(zip(xs, curve.values), lambda point: math.isfinite(point[1])):
+                if known:
+                    painter.drawPolyline(QPolygonF([QPointF(x, y(value)) for x, value in run]))
+
+    def _draw_key(self, painter: QPainter, x: float) -> None:
+        text = self.fontMetrics()
+        middle, entries = (
+            3 + text.height() / 2,
+            [(_pen(c), c.label) for c in self.curves if c.label],
+        )
+        shaded = QPen(QColor(SHADE), 10, cap=Qt.PenCapStyle.FlatCap), "distrusted"
+        for pen, label in entries + [shaded] * any(self.distrusted):
+            painter.setPen(pen)
+            painter.drawLine(QLineF(x, middle, x + 16, middle))
+            painter.setPen(QColor(INK))
+            painter.drawText(QPointF(x + 20, 3 + text.ascent()), label)
+            x += 32 + text.horizontalAdvance(label)

@@ -1,0 +1,62 @@
+"""What the panel finds in the project, and keeps there."""
+
+from __future__ import annotations
+
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsRasterLayer
+
+from ...core.results.destinations import SCENE_FILES
+from ...processing_provider.bridge import styles
+
+_ENTRY = ("rrlbs", "shownLayer")
+
+
+def raster_layers(project: Any) -> list[Any]:
+    """Return those that are files, whether or not the files are still there."""
+    layers = (node.layer() for node in project.layerTreeRoot().findLayers())
+    return [
+        own for own in layers if isinstance(own, QgsRasterLayer) and own.providerType() == "gdal"
+    ]
+
+
+def results(project: Any) -> dict[str, Any]:
+    """Return a layer for each abundance raster, by its path."""
+    return {
+        layer.source(): layer
+        for layer in raster_layers(project)
+        if layer.customProperty(
+            styles.RESULT_PROPERTY, Path(layer.source()).name == SCENE_FILES["abundance"]
+        )
+    }
+
+
+def remember(project: Any, source: str) -> None:
+    """Note the result that is shown by its layer, whose path QGIS keeps up when files move."""
+    layer = results(project).get(source)
+    if layer is not None and remembered(project) != source:
+        project.writeEntry(*_ENTRY, layer.id())
+
+
+def remembered(project: Any) -> str | None:
+    """Return the result that was shown last."""
+    layer = project.mapLayer(project.readEntry(*_ENTRY)[0])
+    return None if layer is None else layer.source()
+
+
+def add_result(project: Any, title: str, result: Any) -> str:
+    """Show a result's maps, unless the project has them, and return its first raster."""
+    rasters = [files["abundance"] for files in result.scene_files]
+    for source in results(project):
+        if Path(source) in rasters:
+            return source
+    styles.add_composite(project, title, list(map(str, rasters)), result.findings.legend)
+    return str(rasters[0])
+
+
+def unused_path(wanted: Path) -> Path:
+    """Return it, with a number if it is taken."""
+    numbered = (wanted.with_name(f"{wanted.stem}-{n}{wanted.suffix}") for n in count(2))
+    return next(path for path in numbered if not path.exists()) if wanted.exists() else wanted

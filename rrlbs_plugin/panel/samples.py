@@ -1,0 +1,106 @@
+"""The point layer that samples are marked into."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
+    QgsFeature,
+    QgsGeometry,
+    QgsPalLayerSettings,
+    QgsPointXY,
+    QgsTextBufferSettings,
+    QgsTextFormat,
+    QgsVectorFileWriter,
+    QgsVectorLayer,
+    QgsVectorLayerSimpleLabeling,
+)
+
+from ...core.errors import OutputError
+from .project import unused_path
+
+FIELD, PROPERTY = "class", "rrlbs/samples"
+
+
+def layer_in(project: Any) -> Any:
+    """Return the project's layer of samples, if it has one."""
+    own = (layer for layer in project.mapLayers().values() if layer.customProperty(PROPERTY))
+    return next(
+        (layer for layer in own if layer.isValid() and FIELD in layer.fields().names()), None
+    )
+
+
+def _create(project: Any, folder: Path, crs: Any) -> Any:
+    """Make it as a GeoPackage, since a scratch layer would be lost with the session."""
+    path, empty = (
+        unused_path(folder / "samples.gpkg"),
+        QgsVectorLayer(f"Point?field={FIELD}:string", "", "memory"),
+    )
+    empty.setCrs(crs)
+    settings = QgsVectorFileWriter.SaveVectorOptions()
+    QgsVectorFileWriter.writeAsVectorFormatV3(
+        empty, str(path), project.transformContext(), settings
+    )
+    layer = QgsVectorLayer(str(path), "Samples", "ogr")
+    if not layer.isValid():
+        raise OutputError(
+            f"Cannot write {path}. Save the project in a folder that you may write in."
+        )
+    if not crs.isValid():  # a GeoPackage reads no CRS back as an undefined one
+        layer.setCrs(crs)
+    layer.setCustomProperty(PROPERTY, True)
+    labels, look, halo = QgsPalLayerSettings(), QgsTextFormat(), QgsTextBufferSettings()
+    halo.setEnabled(True)
+    look.setBuffer(halo)
+    labels.fieldName, labels.dist = FIELD, 1
+    labels.setFormat(look)
+    layer.setLabeling(QgsVectorLayerSimpleLabeling(labels))
+    layer.setLabelsEnabled(True)
+    project.addMapLayer(layer, False)
+    project.layerTreeRoot().insertLayer(0, layer)
+    return layer
+
+
+def point_in(place: Any, crs: Any, project: Any) -> Any:
+    """Return one of the core's places in a CRS."""
+    own = QgsCoordinateReferenceSystem.fromWkt(place.crs or "")
+    return QgsCoordinateTransform(own, crs, project).transform(QgsPointXY(place.x, place.y))
+
+
+def mark(project: Any, folder: Path, marks: Sequence[tuple[str, Any]]) -> None:
+    """Add (class, place) pairs. A pixel that is marked already gets the new class."""
+    layer = layer_in(project)
+    if layer is None:
+        layer = _create(
+            project, folder, QgsCoordinateReferenceSystem.fromWkt(marks[0][1].crs or "")
+        )
+    was_editing = layer.isEditable()
+    if not (was_editing or layer.startEditing()):
+        raise OutputError(
+            f"{layer.source()} cannot be edited. Remove its layer to start a new one."
+        )
+    present = {own.geometry().asWkt(9): own.id() for own in layer.getFeatures()}
+    for name, place in marks:
+        feature = QgsFeature(layer.fields())
+        feature.setGeometry(QgsGeometry.fromPointXY(point_in(place, layer.crs(), project)))
+        feature[FIELD] = name
+        if feature.geometry().asWkt(9) in present:
+            layer.deleteFeature(present[feature.geometry().asWkt(9)])
+        layer.addFeature(feature)
+    # Edits that the user has begun are theirs to save.
+    if not (was_editing or layer.commitChanges()):
+        raise OutputError(f"The samples could not be saved: {' '.join(layer.commitErrors())}")
+    layer.triggerRepaint()
+
+
+def counts(project: Any) -> Counter[str]:
+    """Return how many samples each class has."""
+    layer = layer_in(project)
+    return Counter(
+        str(own[FIELD]) for own in (layer.getFeatures() if layer is not None else ()) if own[FIELD]
+    )

@@ -1,0 +1,120 @@
+"""The QGIS desktop under Xvfb, driven by a real pointer and keyboard.
+
+`play` starts it with this file as its script. There a scenario runs: a generator that yields
+whatever it waits for, so that the window goes on handling events meanwhile.
+"""
+
+import os
+import runpy
+import shutil
+import subprocess
+import time
+import traceback
+from pathlib import Path
+
+PATIENCE = 60
+SIZE = 1400, 900
+
+
+def play(script, scenario, folder):
+    """Run a function of a file in the desktop. It leaves its screenshots in `folder`."""
+    from support import ROOT, require
+
+    for program in ("qgis", "xvfb-run", "xdotool"):
+        require(shutil.which(program), f"{program} is missing")
+    plugins, verdict = folder / "home/profiles/default/python/plugins", folder / "verdict.txt"
+    if not plugins.exists():
+        plugins.mkdir(parents=True)
+        (plugins / "rrlbs").symlink_to(ROOT)
+        (plugins.parents[1] / "QGIS").mkdir()
+        (plugins.parents[1] / "QGIS/QGIS3.ini").write_text("[PythonPlugins]\nrrlbs=true\n")
+    verdict.unlink(missing_ok=True)
+    # With no network, since the desktop calls out for news.
+    offline = ["unshare", "-n"] if os.geteuid() == 0 else ["unshare", "-rn"]
+    require(not subprocess.run([*offline, "true"]).returncode, "unshare is not allowed here")
+    screen = ["xvfb-run", "-a", "-s", "-screen 0 {}x{}x24".format(*SIZE)]
+    qgis = [shutil.which("qgis.bin") or "qgis", "--nologo", "--noversioncheck", "--code", __file__]
+    environment = {
+        "PATH": "/usr/bin:/bin",
+        "HOME": str(folder / "home"),
+        "LANG": "C.UTF-8",
+        "SCENARIO": f"{script}:{scenario}",
+    }
+    done = subprocess.run(
+        [*screen, "timeout", "-k", "5", "240", *offline, *qgis, "--profiles-path", folder / "home"],
+        cwd=folder,
+        env=environment,
+        capture_output=True,
+        text=True,
+    )
+    assert verdict.exists(), done.stdout + done.stderr
+    assert verdict.read_text() == "passed", verdict.read_text() + done.stderr[-2000:]
+
+
+class User:
+    """What a scenario acts through. Each method is to be used with `yield from`."""
+
+    def __init__(self, iface):
+        self.iface, self.window, self.canvas = iface, iface.mainWindow(), iface.mapCanvas()
+
+    def pause(self, seconds=0.25):
+        end = time.monotonic() + seconds
+        yield lambda: time.monotonic() > end
+
+    def _send(self, *words):
+        child = subprocess.Popen(["xdotool", *map(str, words)])
+        yield lambda: child.poll() is not None
+        yield from self.pause()
+
+    def click(self, widget, point=None):
+        assert widget.isVisible() and widget.isEnabled()
+        place = widget.mapToGlobal(point or widget.rect().center())
+        yield from self._send("mousemove", place.x(), place.y(), "click", 1)
+
+    def click_map(self, x, y):
+        point = self.canvas.getCoordinateTransform().transform(x, y).toQPointF().toPoint()
+        yield from self.click(self.canvas.viewport(), point)
+
+    def type(self, text):
+        """Replace the text that has the focus."""
+        # There is no window manager to give the focus.
+        yield from self._send("windowfocus", int(self.window.winId()))
+        yield from self._send("key", "ctrl+a", "type", text)
+        yield from self._send("key", "Return")
+
+    def look(self, name):
+        yield from self.pause()
+        yield lambda: not self.canvas.isDrawing()
+        self.window.screen().grabWindow(0).save(f"{name}.png")
+
+
+def _drive():
+    import sys
+
+    from qgis.PyQt.QtCore import QTimer
+    from qgis.utils import iface
+
+    def end(verdict):
+        iface.mainWindow().screen().grabWindow(0).save("end.png")
+        Path("verdict.txt").write_text(verdict)
+        os._exit(0)
+
+    sys.excepthook = lambda *error: end("".join(traceback.format_exception(*error)))
+    script, name = os.environ["SCENARIO"].rsplit(":", 1)
+    steps = runpy.run_path(script)[name](User(iface))
+    iface.mainWindow().setGeometry(0, 0, *SIZE)
+
+    def advance(awaited, since):
+        if awaited():
+            awaited, since = next(steps, None), time.monotonic()
+            if awaited is None:
+                end("passed")
+        elif time.monotonic() > since + PATIENCE:
+            steps.throw(TimeoutError("it never happened"))
+        QTimer.singleShot(20, lambda: advance(awaited, since))
+
+    QTimer.singleShot(500, lambda: advance(lambda: True, 0))
+
+
+if "SCENARIO" in os.environ:
+    _drive()

@@ -1,0 +1,175 @@
+"""What an analyst does with the panel. These run inside the QGIS desktop: see `desktop.py`."""
+
+import json
+import sys
+import threading
+from pathlib import Path
+
+import numpy as np
+import processing
+import qgis.utils
+from qgis.core import QgsCoordinateReferenceSystem, QgsProject, QgsRasterLayer
+from qgis.gui import QgsVertexMarker
+from qgis.PyQt.QtWidgets import QAction, QDockWidget
+
+project = QgsProject.instance()
+
+
+def centre(row, column):
+    return 400_015 + 30 * column, 5_799_985 - 30 * row
+
+
+def open_panel(user):
+    assert not [name for name in sys.modules if name.startswith("rrlbs.rrlbs_plugin.panel")]
+    action = user.window.findChild(QAction, "rrlbsShowPanel")
+    yield from user.pause(1)
+    yield from user.click(user.iface.pluginToolBar().widgetForAction(action))
+    return qgis.utils.plugins["rrlbs"].panel
+
+
+def pick(user, panel, row, column):
+    yield from user.click_map(*centre(row, column))
+    yield lambda: not panel.reader.busy
+    assert (panel.pixel.row, panel.pixel.column) == (row, column)
+
+
+def rename(user, table, names):
+    for row, name in enumerate(names):
+        yield from user.click(table.viewport(), table.visualItemRect(table.item(row, 0)).center())
+        yield from user.type(name)
+    assert table.names == names
+
+
+def markers(user):
+    return sum(isinstance(item, QgsVertexMarker) for item in user.canvas.scene().items())
+
+
+def finished(panel):
+    yield lambda: panel.run is None and not panel.reader.busy
+    assert panel.ui.status.text().startswith("Saved in"), panel.ui.status.text()
+
+
+def the_whole_loop(user):
+    import rasterio
+
+    scene = project.addMapLayer(QgsRasterLayer(str(Path("work/scene.tif").resolve()), "scene"))
+    own_markers = markers(user)
+    panel = yield from open_panel(user)
+    ui = panel.ui
+    assert "Unmix a scene" in ui.status.text() and not ui.suggest.isEnabled()
+    outputs = {
+        name: str(Path(f"work/{name}.tif").resolve())
+        for name in ("ABUNDANCE", "GUIDANCE", "LOWER", "UPPER")
+    }
+    processing.runAndLoadResults("rrlbs:unmix", {"INPUT": scene, "ENDMEMBER_COUNT": 3, **outputs})
+    yield lambda: panel.inspection
+    user.canvas.zoomToFullExtent()
+    yield from user.look("opened")
+    assert ui.table.names == ["endmember 1", "endmember 2", "endmember 3"]
+
+    yield from pick(user, panel, 10, 20)
+    with rasterio.open("work/scene.tif") as stored, rasterio.open(outputs["ABUNDANCE"]) as maps:
+        spectrum, shares = stored.read()[:, 10, 20] * 1e-4, maps.read()
+    *parts, seen, fitted = (np.array(curve.values) for curve in ui.plot.curves)
+    trusted = ~np.array(ui.plot.distrusted)
+    assert np.flatnonzero(~trusted).tolist() == [15, 16, 17]
+    np.testing.assert_allclose(seen[trusted], spectrum[trusted], atol=1e-6)
+    np.testing.assert_allclose(fitted[trusted], spectrum[trusted], atol=0.04)
+    np.testing.assert_allclose(sum(parts), fitted)
+    assert ui.table.item(1, 3).text().startswith(f"{shares[1, 10, 20]:.2f} (")
+    yield from user.look("pixel")
+
+    # A file that never answers must leave the window alive.
+    held = threading.Event()
+    panel.reader.ask(lambda inspection: held.wait(30), print)
+    yield from user.click_map(*centre(5, 5))
+    assert ui.caption.text() == "Reading…"
+    held.set()
+    yield lambda: not panel.reader.busy
+    assert panel.pixel.row == 5
+
+    yield from user.click(ui.suggest)
+    yield lambda: panel.candidates and not panel.reader.busy
+    assert panel.pixel.fractions[0] > 0.95
+    yield from rename(user, ui.table, ["roof", "<b>tree, old", "Roof"])
+    yield from user.look("candidates")
+    yield from user.click(ui.apply)
+    yield from finished(panel)
+    assert ui.table.names == ["roof", "<b>tree, old"]
+    with rasterio.open("work/ABUNDANCE-named/abundance.tif") as merged:
+        np.testing.assert_allclose(merged.read(1), shares[0] + shares[2], atol=1e-6)
+    yield from user.look("merged")
+
+    yield from user.click(ui.suggest)
+    yield lambda: panel.candidates and not panel.reader.busy
+    offered = len(panel.candidates)
+    yield from user.click(ui.mark_all)
+    row, column = map(int, np.unravel_index(shares[2].argmax(), shares[2].shape))
+    yield from pick(user, panel, row, column)
+    for name in ("mistake", "water"):
+        yield from user.click(ui.sample_class.lineEdit())
+        yield from user.type(name)
+        yield from user.click(ui.mark)
+    (marks,) = project.mapLayersByName("Samples")
+    assert marks.providerType() == "ogr" and marks.featureCount() in (offered, offered + 1)
+    assert "water: 1" in ui.marked.text() and "mistake" not in ui.marked.text()
+    yield from user.click(ui.cover)
+    yield from finished(panel)
+    assert ui.table.names == ["roof", "<b>tree, old", "water"]
+    assert json.loads(Path("work/ABUNDANCE-cover/run.json").read_text())["job"] == "cover"
+    assert project.layerTreeRoot().children()[0].name() == "Samples"
+
+    project.setCrs(QgsCoordinateReferenceSystem("EPSG:4326"))
+    yield from user.pause()
+    user.canvas.zoomToFullExtent()
+    yield from user.look("cover")
+    yield from user.click_map(user.canvas.center().x(), user.canvas.center().y())
+    yield lambda: not panel.reader.busy
+    assert {panel.pixel.row, panel.pixel.column} <= {17, 18}
+    project.setCrs(scene.crs())
+    yield from user.pause()
+
+    # The project remembers the result that was chosen, which is not the newest.
+    panel.show_result(str(Path("work/ABUNDANCE-named/abundance.tif").resolve()))
+    yield lambda: panel.inspection
+    assert project.write(str(Path("work/project.qgz").resolve()))
+
+    yield from user.click(ui.suggest)
+    yield lambda: markers(user) > own_markers
+    qgis.utils.unloadPlugin("rrlbs")
+    yield from user.pause(1)
+    assert not user.window.findChild(QDockWidget, "rrlbsPanel")
+    assert not user.window.findChild(QAction, "rrlbsShowPanel")
+    assert not [thread for thread in threading.enumerate() if "rrlbs" in thread.name]
+    assert markers(user) == own_markers
+    yield from user.click(user.canvas.viewport())
+    project.clear()
+    yield from user.pause()
+
+
+def after_a_move(user):
+    assert project.read(str(Path("moved/project.qgz").resolve()))
+    panel = yield from open_panel(user)
+    yield lambda: panel.inspection
+    assert panel.ui.table.names == ["roof", "<b>tree, old"] and not panel.ui.status.text()
+    user.canvas.zoomToFullExtent()
+    yield from user.pause()
+    yield from pick(user, panel, 10, 20)
+    assert panel.pixel.spectrum is not None and panel.ui.cover.isEnabled()
+
+    source = panel.source
+    Path("moved/scene.tif").rename("elsewhere.tif")
+    panel.show_result(source)
+    yield lambda: panel.inspection
+    assert "scene.tif has moved" in panel.ui.status.text() and not panel.ui.cover.isEnabled()
+    yield from pick(user, panel, 10, 20)
+    assert panel.pixel.spectrum is None
+    yield from user.look("scene_gone")
+
+    Path(source).unlink()
+    yield from user.click_map(*centre(3, 3))
+    yield lambda: not panel.reader.busy
+    assert "has moved" in panel.ui.status.text() and "abundance.tif" in panel.ui.status.text()
+    project.clear()
+    yield from user.pause()
+    assert "Unmix a scene" in panel.ui.status.text()

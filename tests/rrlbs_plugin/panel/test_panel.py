@@ -1,0 +1,23 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import qgis_support
+from desktop import play
+from support import wavelengths, write_raster
+
+pytestmark = pytest.mark.qgis
+SCENARIOS = Path(__file__).with_name("scenarios.py")
+
+
+def test_look_name_mark_and_map_then_reopen_the_moved_project(tmp_path, small):
+    qgis_support.application()
+    cube = small.cube.copy()
+    cube[15:18] = np.random.default_rng(0).integers(0, 9000, cube[15:18].shape)
+    (tmp_path / "work").mkdir()
+    tags = [{"wavelength": nm} for nm in wavelengths(40)]
+    write_raster(tmp_path / "work/scene.tif", cube, scale=1e-4, band_tags=tags)
+    play(SCENARIOS, "the_whole_loop", tmp_path)
+    (tmp_path / "work").rename(tmp_path / "moved")
+    play(SCENARIOS, "after_a_move", tmp_path)
