@@ -6,7 +6,11 @@ QGIS_PACKAGES := qgis python3-qgis qgis-providers python3-rasterio python3-xarra
 	python3-matplotlib python3-jinja2 python3-distributed python3-venv libopenblas0-pthread \
 	gdal-bin chromium python3-h5py python3-openpyxl xvfb xauth xdotool
 
-.PHONY: demo test test-newest test-qgis lint plugin accuracy ground bench paper
+OLDEST_PYTHON ?= python3.9
+OLDEST := 'numpy==1.20.*' 'scipy==1.5.*' 'rasterio==1.2.*' 'xarray==0.19.*' 'pandas<1.4' 'h5py<3.3' \
+	'matplotlib==3.3.*' 'jinja2==2.11.*' 'markupsafe<2.1' 'pyogrio==0.7.*' 'setuptools<70'
+
+.PHONY: demo test test-newest test-qgis test-current-qgis test-oldest lint plugin accuracy ground bench paper
 
 demo: .venv/installed
 	$(BIN)/rrlbs demo --output build/demo --overwrite
@@ -24,6 +28,15 @@ test-newest: .venv/installed-dev
 
 test-qgis: .venv-qgis/installed
 	.venv-qgis/bin/python -m pytest -m 'not newest_only'
+
+test-current-qgis:
+	sh tools/current_qgis.sh
+
+# The libraries of QGIS for macOS.
+test-oldest:
+	$(OLDEST_PYTHON) -m venv .venv-oldest
+	.venv-oldest/bin/python -m pip install -q --prefer-binary $(OLDEST) -e '.[test]'
+	.venv-oldest/bin/python -m pytest -m 'not qgis and not newest_only'
 
 # mypy and import-linter name the package after its folder, and the checkout may have any name.
 lint: .venv/installed-dev

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import os
+import re
 import shutil
 import sys
+import sysconfig
 from importlib import import_module
 from typing import Any
 
 from .errors import InputError
 
-REQUIRED = ("numpy", "scipy", "rasterio", "xarray")
+#: The oldest versions that are tested. QGIS for macOS has carried these for years.
+REQUIRED = {"numpy": (1, 20), "scipy": (1, 5), "rasterio": (1, 2), "xarray": (0, 19)}
 _PACKAGE_MANAGERS = (
     ("apt-get", "sudo apt install", "python3-"),
     ("dnf", "sudo dnf install", "python3-"),
@@ -18,14 +21,23 @@ _PACKAGE_MANAGERS = (
 
 
 def missing_packages() -> dict[str, str]:
-    """Return each required package that cannot be imported, with the reason."""
+    """Return each required package that cannot be imported or is too old, with the reason."""
     missing = {}
-    for name in REQUIRED:
+    for name, oldest in REQUIRED.items():
         try:
-            import_module(name)
+            version = import_module(name).__version__
         except Exception as error:  # a package built for another NumPy raises ValueError
             missing[name] = str(error)
+            continue
+        if tuple(map(int, re.findall("[0-9]+", version)[:2])) < oldest:
+            missing[name] = "it is {}, and the oldest that works is {}.{}".format(version, *oldest)
     return missing
+
+
+def _is_externally_managed() -> bool:
+    """Say whether pip refuses to install for this Python unless it is told to (PEP 668)."""
+    marker = os.path.join(sysconfig.get_path("stdlib"), "EXTERNALLY-MANAGED")
+    return sys.prefix == sys.base_prefix and os.path.exists(marker)
 
 
 def install_advice(names: list[str], platform: str = sys.platform) -> str:
@@ -33,7 +45,14 @@ def install_advice(names: list[str], platform: str = sys.platform) -> str:
     # pip would otherwise be free to upgrade NumPy, which QGIS's own modules were built against.
     numpy = getattr(sys.modules.get("numpy"), "__version__", None)
     pin = f'"numpy=={numpy}"' if numpy else '"numpy<2"'
-    pip = f"-m pip install --user {' '.join(n for n in names if n != 'numpy')} {pin}"
+    if numpy and "numpy" in names:
+        return "Install a newer QGIS: its own modules are built for this NumPy."
+    wanted = (
+        '"{}>={}.{}"'.format(n, *REQUIRED[n]) if n in REQUIRED else n for n in names if n != "numpy"
+    )
+    # With --user, the alarming flag still writes only into the user's own folder.
+    place = "--user --break-system-packages" if _is_externally_managed() else "--user"
+    pip = f"-m pip install {place} {' '.join(wanted)} {pin}"
     if os.path.isdir(os.path.join(sys.prefix, "conda-meta")):
         conda = f"conda install -c conda-forge {' '.join(names)} {pin}"
         return f"In QGIS's conda environment, run: {conda}"
@@ -46,11 +65,13 @@ def install_advice(names: list[str], platform: str = sys.platform) -> str:
         return f'In Terminal, run: "{python}" {pip}'
     if "FLATPAK_ID" in os.environ:
         return f"In a terminal, run: flatpak run --command=python3 {os.environ['FLATPAK_ID']} {pip}"
+    own = os.path.join(sys.base_prefix, "bin", "python3")  # the first on the PATH may be another
+    python = own if os.path.exists(own) else "python3"
     for program, command, prefix in _PACKAGE_MANAGERS:
         if shutil.which(program):
             packages = " ".join(prefix + name for name in names)
-            return f"In a terminal, run: {command} {packages}\nOr, with pip: python3 {pip}"
-    return f"In a terminal, run: python3 {pip}"
+            return f"In a terminal, run: {command} {packages}\nOr, with pip: {python} {pip}"
+    return f"In a terminal, run: {python} {pip}"
 
 
 def complaint() -> str | None:
@@ -60,7 +81,7 @@ def complaint() -> str | None:
         return None
     listed = ", ".join(f"{name} ({reason})" for name, reason in missing.items())
     return (
-        f"RRLbS needs Python packages that this QGIS cannot import: {listed}.\n"
+        f"RRLbS needs Python packages that this QGIS lacks: {listed}.\n"
         f"{install_advice(list(missing))}\nThen restart QGIS."
     )
 

@@ -40,10 +40,14 @@ def to_rgb(colour: str) -> tuple[int, int, int]:
     return int(colour[1:3], 16), int(colour[3:5], 16), int(colour[5:7], 16)
 
 
+def _darker(colour: str, factor: float) -> str:
+    return "#" + "".join(f"{round(level * factor):02X}" for level in to_rgb(colour))
+
+
 def material_colour(index: int) -> str:
     """Return the colour of the material at this index. Past the set, it repeats darker."""
     lap, place = divmod(index, len(_MATERIALS))
-    return "#" + "".join(f"{round(level * 0.7**lap):02X}" for level in to_rgb(_MATERIALS[place]))
+    return _darker(_MATERIALS[place], 0.7**lap)
 
 
 @cache
@@ -66,7 +70,11 @@ def material_colours(
     A material keeps its `earlier` colour where that still suits it.
     """
     by_name = map(kind_by_name, names)
-    families = [_FAMILIES.get(kind if own == UNKNOWN else own) for own, kind in zip(by_name, kinds)]
+    shades = {
+        kind: [_darker(colour, factor) for factor in (1, 0.8, 0.6) for colour in family]
+        for kind, family in _FAMILIES.items()
+    }
+    families = [shades.get(kind if own == UNKNOWN else own) for own, kind in zip(by_name, kinds)]
     if not (any(families) or earlier):
         return list(map(material_colour, range(len(names))))
     spare = list(map(material_colour, range(len(names) + len(_MATERIALS))))

@@ -43,7 +43,7 @@ def hdf5(path, arrays, attributes=(), dims=(), **storage):
                 if dim not in file:
                     scale = file.create_dataset(dim, (file[name].shape[axis],), "f4")
                     scale.make_scale("This is a netCDF dimension but not a netCDF variable.")
-                elif not file[dim].is_scale:
+                elif "CLASS" not in file[dim].attrs:
                     file[dim].make_scale(dim)
                 file[name].dims[axis].attach_scale(file[dim])
     return path

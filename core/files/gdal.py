@@ -16,7 +16,9 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError, RasterioIOEr
 
 from ..errors import InputError
 from ..limits import MAX_SIDECAR_BYTES
-from . import envi
+from . import envi, proj
+
+proj.use_own_database_if_need_be()
 
 _WEB = re.compile(
     r"^(https?|ftp|s3|gs|wms|wmts|wcs):|/vsi(curl|s3|gs|az|adls|oss|swift)|(^|&)url=|^<gdal_wm",

@@ -132,7 +132,7 @@ class Inspection:
 
     def candidates(self) -> list[tuple[int, Place]]:
         """Return a few of each material's purest pixels, with the material's index."""
-        found = purest_pixels(self.result.scene_files, self.monitor.ticker("searching"))
+        found = purest_pixels(self.result, self.monitor.ticker("searching"))
         return [(k, _centre(self.grids[number], row, column)) for k, number, row, column in found]
 
 

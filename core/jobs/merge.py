@@ -103,6 +103,7 @@ def merge(
         "merged": {
             "result": source,
             "names": earlier.findings.names,
+            "into": members.argmax(axis=0).tolist(),
             "command": earlier.record["command"],
         },
     }

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..options import Options
 
-Array = NDArray[Any]
+if TYPE_CHECKING:
+    Array = np.ndarray[Any, Any]
+else:  # NumPy 1.20, as in QGIS for macOS, takes no subscript
+    Array = np.ndarray
 
 #: Called often with the share of the work that is done. It raises to cancel.
 Tick = Callable[[float], None]

@@ -24,7 +24,7 @@ class Description:
     """What a run found, what it was asked, and where its files are."""
 
     findings: Findings
-    #: The job, command, inputs, options and seed, as `run.json` has them.
+    #: The job, command, inputs, options, seed and what was merged, as `run.json` has them.
     record: dict[str, Any]
     stems: Sequence[str]
     #: The shared files, and each input's own.
@@ -34,7 +34,8 @@ class Description:
 
 def request_of(record: dict[str, Any]) -> dict[str, Any]:
     """Return the part of a run's record that a `Description` keeps."""
-    return {key: record[key] for key in ("job", "command", "inputs", "options", "seed")}
+    kept = {key: record[key] for key in ("job", "command", "inputs", "options", "seed")}
+    return kept | ({"merged": record["merged"]} if "merged" in record else {})
 
 
 def as_text(whole: Description, number: int) -> str:

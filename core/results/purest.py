@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 from rasterio.windows import Window
 
+from ..errors import InputError
+from ..files.text import no_warning
 from ..model.problem import Array, Tick
 from ..scenes.grid import STRIP_PIXELS, Grid
-from .description import Files
-from .earlier import grid_of, read_layers
+from .description import Description, Files
+from .earlier import grid_of, read_layers, read_result
 from .summary import Layers
 
 #: For each material.
@@ -36,8 +39,23 @@ def _cells(grid: Grid) -> Iterator[tuple[Window, list[Array]]]:
         yield Window(0, top, grid.width, min(rows, grid.height - top)), columns
 
 
-def purest_pixels(scene_files: Sequence[Files], tick: Tick) -> list[tuple[int, int, int, int]]:
+def purest_pixels(result: Description, tick: Tick) -> list[tuple[int, int, int, int]]:
     """Return the material, scene, row and column of each, by material and the purest first."""
+    # A merged class needs samples of each of its members, and only the earlier result has them.
+    merged = result.record.get("merged")
+    with suppress(InputError):
+        earlier = merged and read_result(merged["result"], no_warning)
+        if (
+            merged
+            and earlier
+            and (earlier.findings.names, earlier.stems) == (merged["names"], result.stems)
+        ):
+            found = [(merged["into"][own[0]], *own[1:]) for own in purest_pixels(earlier, tick)]
+            return sorted(found, key=lambda own: own[0])
+    return _search(result.scene_files, tick)
+
+
+def _search(scene_files: Sequence[Files], tick: Tick) -> list[tuple[int, int, int, int]]:
     offers: dict[int, list[tuple[float, int, int, int]]] = {}
     for number, files in enumerate(scene_files):
         grid = grid_of(files)

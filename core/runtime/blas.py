@@ -14,6 +14,8 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
+from itertools import chain, product
+from pathlib import Path
 
 _TURNS = threading.Lock()
 #: The setting belongs to the process, so the last of several jobs to end restores it.
@@ -32,15 +34,27 @@ def is_displaced_by_gsl() -> bool:
     return False
 
 
+def _openblas_libraries() -> Iterator[ctypes.CDLL]:
+    """Yield what may be NumPy's OpenBLAS, or leads to it."""
+    module = Path(str(import_module("numpy.linalg._umath_linalg").__file__))
+    # Windows does not look for a symbol in the libraries that a module was linked with.
+    bundled = (module.parents[2].glob(f"{f}/*openblas*.dll") for f in ("numpy.libs", "numpy/.libs"))
+    for path in (module, *chain(*bundled)):
+        with suppress(OSError):
+            yield ctypes.CDLL(str(path))
+
+
 def _limit() -> None:
     try:
         from threadpoolctl import threadpool_limits
-    except ImportError:
-        # QGIS seldom has it. NumPy's own module leads to the OpenBLAS that it was linked with.
-        with suppress(OSError, AttributeError, ImportError):
-            blas = ctypes.CDLL(import_module("numpy.linalg._umath_linalg").__file__)
-            _restore.callback(blas.openblas_set_num_threads, blas.openblas_get_num_threads())
-            blas.openblas_set_num_threads(1)
+    except ImportError:  # QGIS seldom has it
+        # The wheels of NumPy 1 add the suffix to the names, and those of NumPy 2 the prefix too.
+        for blas, prefix, suffix in product(_openblas_libraries(), ("", "scipy_"), ("", "64_")):
+            name = f"{prefix}openblas_{{}}_num_threads{suffix}"
+            if hasattr(blas, name.format("set")):
+                _restore.callback(blas[name.format("set")], blas[name.format("get")]())
+                blas[name.format("set")](1)
+                return
     else:
         _restore.enter_context(threadpool_limits(1, "blas"))
 

@@ -85,6 +85,12 @@ def _area_per_square_radian(crs: CRS, latitudes: Array) -> Array:
     return radius**2 * (1 - e2) * np.cos(latitudes) / (1 - e2 * np.sin(latitudes) ** 2) ** 2
 
 
+def _radians_per_unit(crs: CRS) -> float:
+    """Read it from the WKT, since rasterio 1.2 has no `units_factor`."""
+    found = re.findall(r'UNIT\["[^"]*",([\d.eE+-]+)', re.split(r"VERT_?C", crs.to_wkt())[0])
+    return next((float(own) for own in reversed(found) if float(own) != 1), 1.0)
+
+
 def _ground_area(grid: Grid, crs: CRS, rows: Array) -> Array:
     """Return the ground area of a projected pixel in the middle of each row."""
     columns = grid.width / 2 + np.array([[-0.5], [0.5], [0], [0]]) + 0 * rows
@@ -107,7 +113,7 @@ def pixel_areas(grid: Grid, top: int, height: int) -> Array:
         return np.full((1, 1), np.nan)
     rows, cell = top + 0.5 + np.arange(height), abs(grid.transform.determinant)
     if crs.is_geographic:
-        radians = crs.units_factor[1]
+        radians = _radians_per_unit(crs)
         _, latitudes = grid.locate(0.5 + np.arange(grid.width), rows[:, None])
         return cell * radians**2 * _area_per_square_radian(crs, latitudes * radians)
     on_map = cell * crs.linear_units_factor[1] ** 2

@@ -51,7 +51,7 @@ def test_a_signal_while_the_maps_are_written(earlier, number, status):
     after = contents(out)
     assert {path: after[path] for path in before} == before
     leftovers = set(after) - set(before)
-    assert all(path.suffix == ".part" for path in leftovers)
+    assert all(path.suffix == ".part" or path.name == "lock" for path in leftovers)
     assert bool(leftovers) == (number == signal.SIGKILL)
     if leftovers:
         assert run(*words).returncode == 0

@@ -14,6 +14,7 @@ from support import (
     purest_points,
     read_raster,
     read_table,
+    wavelengths,
     write_envi,
     write_raster,
     write_spectra,
@@ -272,3 +273,31 @@ def test_cover_from_a_layer_of_samples_and_bounds_on_request(scene, small, run):
         assert np.abs(raster.read() - small.abundance).mean() < 0.04
     for made in (results, run("rrlbs:unmix", ENDMEMBER_COUNT=3, **outputs)):
         assert (read_raster(made["UPPER"]) - read_raster(made["ABUNDANCE"])).mean() > 0.002
+
+
+def test_merge_from_scattered_outputs_with_a_further_scene(tmp_path, scene, small, run):
+    tags = [{"wavelength": nm} for nm in wavelengths(40)]
+    june = write_raster(tmp_path / "june.tif", small.cube, scale=1e-4, band_tags=tags)
+    outputs = {"ABUNDANCE": str(tmp_path / "a.img"), "LOWER": TEMPORARY, "UPPER": TEMPORARY}
+    first = run(
+        "rrlbs:unmix",
+        INPUT=str(scene),
+        MORE_INPUTS=[str(june)],
+        FOLDER=TEMPORARY,
+        ENDMEMBER_COUNT=3,
+        **outputs,
+    )
+    outputs |= {"ABUNDANCE": TEMPORARY, "ENDMEMBERS": TEMPORARY, "FOLDER": str(tmp_path / "more")}
+    merged = run("rrlbs:merge", INPUT=first["ABUNDANCE"], NAMES="a,a,b", **outputs)
+    shares = read_raster(first["ABUNDANCE"])
+    for path in (merged["ABUNDANCE"], tmp_path / "more/june/abundance.tif"):
+        np.testing.assert_allclose(read_raster(path), [shares[0] + shares[1], shares[2]], atol=1e-5)
+    assert len(read_raster(merged["UPPER"])) == 2
+    assert run("rrlbs:identify", ENDMEMBERS=merged["ENDMEMBERS"])["KINDS"].count(";") == 1
+
+
+def test_the_raster_formats_are_offered_in_both_forms(app):
+    provider = app.plugin.provider
+    pairs = provider.supportedOutputRasterLayerFormatAndExtensions()
+    assert pairs[0] == ("GTiff", "tif") and ("ENVI", "bsq") in pairs
+    assert [suffix for _, suffix in pairs] == provider.supportedOutputRasterLayerExtensions()

@@ -1,11 +1,11 @@
-"""Saved models: the two that ship, and one with QGIS's own tools on either side."""
+"""Saved models: those that ship, and one with QGIS's own tools on either side."""
 
 import json
 
 import numpy as np
 import pytest
 
-from support import ROOT, read_raster, read_table
+from support import ROOT, purest_points, read_raster, read_table, write_features
 
 pytestmark = pytest.mark.qgis
 TEMPORARY = "TEMPORARY_OUTPUT"
@@ -110,3 +110,18 @@ def test_clip_unmix_raster_calculator(tmp_path, scene, run):
     assert model.toFile(str(tmp_path / "chain.model3"))
     run(load(tmp_path / "chain.model3"), **{"rastercalculator:sum": str(tmp_path / "sum.tif")})
     np.testing.assert_allclose(read_raster(tmp_path / "sum.tif"), np.ones((1, 30, 30)), atol=1e-5)
+
+
+def test_cover_by_zone(tmp_path, scene, small, run):
+    model = load(ROOT / "rrlbs_plugin/models/cover_by_zone.model3")
+    ring = [(400_000, 5_800_000), (400_600, 5_800_000), (400_600, 5_799_700), (400_000, 5_799_700)]
+    zone = {"type": "Polygon", "coordinates": [[*ring, ring[0]]]}
+    layers = {"zones": [(zone, {})], "samples": purest_points(small.abundance, "abc")}
+    given = {
+        name: str(write_features(tmp_path / f"{name}.geojson", features, "EPSG:32633"))
+        for name, features in layers.items()
+    }
+    outputs = {"cover:Cover": TEMPORARY, "zonal:Zones with cover": str(tmp_path / "zones.csv")}
+    run(model, scene=str(scene), classes="class", band=2, **given, **outputs)
+    mean = float(read_table(tmp_path / "zones.csv")[0]["cover_mean"])
+    assert mean == pytest.approx(small.abundance[1, :10, :20].mean(), abs=0.04)

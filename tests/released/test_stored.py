@@ -39,6 +39,13 @@ def test_evaluate(stored):
     assert [scores.mean_sad, scores.mean_rmse] == pytest.approx(then, rel=1e-6)
 
 
+def test_merge(stored):
+    merged = rrlbs.merge(stored / "result", "a,b,a", stored / "merged")
+    then = read_raster(stored / "result/abundance.tif")
+    np.testing.assert_allclose(merged.abundance, [then[0] + then[2], then[1]], atol=1e-6)
+    assert (stored / "merged/report.html").exists()
+
+
 def test_overwrite_replaces_all_of_it_and_nothing_else(stored):
     (stored / "result/notes.txt").write_text("mine")
     words = ("unmix", stored / "scene.tif", "-k", 2, "-o", stored / "result", "--no-report")

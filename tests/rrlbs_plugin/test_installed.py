@@ -85,3 +85,9 @@ def test_without_a_package_it_is_listed_and_a_run_says_what_to_do(
     done = profile.call(*words, PYTHONPATH=str(tmp_path))
     assert done.returncode != 0
     assert f"sudo apt install python3-{package}" in done.stderr and "Traceback" not in done.stderr
+
+
+def test_a_headless_run_never_imports_the_panel(tmp_path, profile, scene):
+    words = ("run", "rrlbs:count", "--", f"INPUT={scene}")
+    imported = profile.call(*words, PYTHONPROFILEIMPORTTIME="1").stderr
+    assert "any_name.rrlbs_plugin.plugin" in imported and "rrlbs_plugin.panel" not in imported

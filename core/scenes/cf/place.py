@@ -165,7 +165,10 @@ def grid_of(
     crs = CRS.from_string(DEGREES) if degrees and not (crs and crs.is_geographic) else crs
     centres = np.meshgrid(rows + 0.5, columns + 0.5, indexing="ij")
     rounding = (
-        2 * np.finfo(np.float32).eps * np.nanmax(np.abs([x, y]), initial=0) * (east.dtype == "f4")
+        2
+        * np.finfo(np.float32).eps
+        * np.nan_to_num(np.abs([x, y])).max(initial=0)
+        * (east.dtype == "f4")
     )
     transform = _fitted(centres[0], centres[1], x, y, rounding)
     if transform is None and stated and min(height, width) == 1:

@@ -20,10 +20,11 @@ for threads in [getattr(blas, name) for name in names if hasattr(blas, name)][:1
 """
 
 
-def test_blas_has_one_thread_during_jobs_and_its_own_number_after():
+@pytest.mark.parametrize("start", ["", "import sys; sys.modules['threadpoolctl'] = None"])
+def test_blas_has_one_thread_during_jobs_and_its_own_number_after(start):
     environment = {**os.environ, "OPENBLAS_NUM_THREADS": "2"}
     counts = subprocess.check_output(
-        [sys.executable, "-c", PROBE], env=environment, text=True
+        [sys.executable, "-c", start + PROBE], env=environment, text=True
     ).split()
     if counts[:1] != ["2"]:
         pytest.skip("this NumPy does not use OpenBLAS on several cores")

@@ -29,3 +29,11 @@ def test_web_mercator_is_corrected():
 
 def test_without_a_crs_the_area_is_unknown():
     assert np.isnan(pixel_areas(Grid(2, 2, Affine.scale(30)), 0, 2)).all()
+
+
+def test_a_system_in_grads():
+    grads, degrees = (
+        total(1, 1, Affine(size, 0, 0, 0, -size, size), epsg)
+        for size, epsg in ((1, 4807), (0.9, 4275))
+    )
+    assert grads == pytest.approx(degrees)

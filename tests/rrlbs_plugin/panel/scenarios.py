@@ -103,6 +103,7 @@ def the_whole_loop(user):
     yield from user.click(ui.suggest)
     yield lambda: panel.candidates and not panel.reader.busy
     offered = len(panel.candidates)
+    assert offered == 15  # five for each of the materials before the merge
     yield from user.click(ui.mark_all)
     row, column = map(int, np.unravel_index(shares[2].argmax(), shares[2].shape))
     yield from pick(user, panel, row, column)

@@ -1,0 +1,30 @@
+"""Keep a rasterio from pip on its own PROJ database, where the system names one that it cannot use.
+
+QGIS on Windows sets PROJ_DATA for its own PROJ. A rasterio wheel brings another version, obeys
+that variable, and then recognises no CRS.
+"""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+import rasterio
+from rasterio import _env
+from rasterio.crs import CRS
+from rasterio.errors import CRSError
+
+
+def use_own_database_if_need_be() -> None:
+    """Leave the variable itself alone, since QGIS and the programs that it starts need it."""
+    own = Path(rasterio.__file__).with_name("proj_data")
+    if not (own.is_dir() and {"PROJ_DATA", "PROJ_LIB"} & os.environ.keys()):
+        return
+    try:
+        with rasterio.Env():
+            CRS.from_epsg(32633)
+    except CRSError:
+        # rasterio passes the variable to this function anew whenever it opens a file.
+        set_path = _env.set_proj_data_search_path
+        _env.set_proj_data_search_path = lambda path: set_path(str(own))
+        set_path(str(own))
