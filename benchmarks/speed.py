@@ -14,16 +14,13 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from scenes import BUILD, RRLBS, folder, print_table
+from scenes import BUILD, ROOT, RRLBS, SHARED, folder, print_table
 
 ROUNDS = 3
 WORK = BUILD / "bench"
 PEER = [sys.executable, "-W", "ignore", Path(__file__).with_name("peers.py")]
-LAYOUTS: dict[str, dict[str, Any]] = {
-    "band-interleaved": {"interleave": "band"},
-    "tiled": {"tiled": True},
-    "tiled, deflate": {"tiled": True, "compress": "deflate", "zlevel": 1},
-}
+LIBRARY = SHARED / "field/libraries/library_berlin.sli"
+REAL = SHARED / "surveyed/potsdam-west/scene.tif"
 Commands = list[list[Any]]
 
 
@@ -59,49 +56,113 @@ def race(title: str, contenders: dict[str, Commands], rounds: int = ROUNDS) -> N
     print_table([title, "Seconds", "Ratio to the first", "Cores busy", "Peak MB"], rows)
 
 
-def unmix(scene: Path, *options: str) -> Commands:
+def enlarged(kind: str, source: Path, suffix: str, *side: int) -> Path:
+    """Return a file from `enlarge.py`, making it if need be."""
+    made = BUILD / "scenes" / "-".join(map(str, (kind, *side))) / f"scene{suffix}"
+    if not made.exists():
+        made.parent.mkdir(parents=True, exist_ok=True)
+        partial, script = made.with_name(f"partial{suffix}"), Path(__file__).with_name("enlarge.py")
+        subprocess.run([sys.executable, script, kind, source, partial, *map(str, side)], check=True)
+        partial.rename(made)
+    return made
+
+
+def ours(job: str, scene: Path, report: bool = False) -> Commands:
     """Return our command for a scene."""
-    return [[*RRLBS, "unmix", scene, "-k", "4", "-o", WORK / "result", "--overwrite", *options]]
+    given = {
+        "unmix": ["-k", "4"],
+        "abundance": ["--library", LIBRARY],
+        "cover": ["--library", LIBRARY, "--classes", "level_2"],
+    }[job]
+    quiet = [] if report else ["--no-report"]
+    return [[*RRLBS, job, scene, *given, "-o", WORK / job, "--overwrite", *quiet]]
+
+
+def against_reading(title: str, scene: Path, peer: str = "read", **others: Commands) -> None:
+    """Race `unmix` against the limit."""
+    race(title, {"only reading": [[*PEER, peer, scene]], "unmix": ours("unmix", scene), **others})
 
 
 def large() -> None:
-    """Race Orfeo ToolBox and the limit on a million pixels."""
+    """Race the limit and Orfeo ToolBox on a million pixels."""
     if not shutil.which("otbcli_VertexComponentAnalysis"):
         raise SystemExit("Orfeo ToolBox is missing. On Debian it is the package otb-bin.")
     scene, found = folder("large") / "scene.tif", WORK / "endmembers.tif"
     vca = ["otbcli_VertexComponentAnalysis", "-in", scene, "-ne", "4", "-outendm", found, "double"]
     ucls = ["otbcli_HyperspectralUnmixing", "-in", scene, "-ie", found, "-ua", "ucls"]
     otb = [vca, [*ucls, "-out", WORK / "otb.tif", "float"]]
-    ours, read = unmix(scene, "--no-report"), [[*PEER, "read", scene]]
-    race("1000 × 1000 × 224", {"Orfeo ToolBox": otb, "rrlbs": ours, "only reading": read})
+    against_reading("1000 × 1000 × 224", scene, **{"Orfeo ToolBox": otb})
+
+
+def layouts() -> None:
+    """Do so for other ways of storing that scene."""
+    titles = {"cog": "Deflated COG, 512 px", "tiles": "Tiles of 256 px", "bands": "Band by band"}
+    for kind, title in titles.items():
+        against_reading(title, enlarged(kind, folder("large") / "scene.tif", ".tif"))
+
+
+def products() -> None:
+    """Do so for files with the size and layout of products, filled with real pixels."""
+    titles = {"emit": "EMIT", "prisma": "PRISMA", "chunked": "Compressed HDF5, bands last"}
+    for kind, title in titles.items():
+        against_reading(title, enlarged(kind, REAL, ".h5"), "decode")
 
 
 def jasper() -> None:
     """Race scikit-learn on a small scene, where starting up counts."""
     scene = folder("jasper") / "scene.tif"
-    ours = {"rrlbs --no-report": unmix(scene, "--no-report"), "rrlbs": unmix(scene)}
-    race("Jasper Ridge", {"scikit-learn NMF": [[*PEER, "nmf", scene]], **ours}, 2 * ROUNDS + 1)
+    own = {"unmix": ours("unmix", scene), "with the report": ours("unmix", scene, report=True)}
+    race("Jasper Ridge", {"scikit-learn NMF": [[*PEER, "nmf", scene]], **own}, 2 * ROUNDS + 1)
+
+
+def library() -> None:
+    """Race a loop over SciPy's nnls, and `cover` against `unmix`, with the 75 Berlin spectra."""
+    scene = enlarged("real", REAL, ".tif", 316)
+    loop = [[*PEER, "nnls", scene, WORK / "abundance/endmembers.csv"]]
+    race("100,000 real pixels", {"abundance": ours("abundance", scene), "SciPy's nnls": loop})
+    scenes = {"large": folder("large") / "scene.tif", "real": enlarged("real", REAL, ".tif", 1000)}
+    unmixing = {f"unmix, {name}": ours("unmix", scene) for name, scene in scenes.items()}
+    race("A million pixels", unmixing | {"cover, real": ours("cover", scenes["real"])})
 
 
 def scaling() -> None:
-    """Compare ten times the pixels. That scene takes 4.6 GB of disk."""
-    scenes = {"1000": folder("large"), "3200": folder("large", 3200)}
-    race("Side", {side: unmix(path / "scene.tif", "--no-report") for side, path in scenes.items()})
+    """Compare ten times the pixels. Those scenes take 9 GB of disk."""
+    real = {side: enlarged("real", REAL, ".tif", side) for side in (316, 1000, 3162)}
+    for job, scenes in {
+        "unmix": {1000: folder("large") / "scene.tif", 3162: folder("large", 3162) / "scene.tif"},
+        "abundance": {side: real[side] for side in (316, 1000)},
+        "cover": {side: real[side] for side in (1000, 3162)},
+    }.items():
+        race(f"{job}, by side", {str(side): ours(job, scene) for side, scene in scenes.items()})
 
 
-def layouts() -> None:
-    """Compare ways of storing the large scene."""
-    files = {"striped": folder("large") / "scene.tif"}
-    for name, options in LAYOUTS.items():
-        files[name] = WORK / f"{name}.tif"
-        # In a process of its own: a child's peak memory starts from its parent's.
-        copy = f"import sys, rasterio.shutil as s; s.copy(*sys.argv[1:], 'GTiff', **{options})"
-        subprocess.run([sys.executable, "-c", copy, files["striped"], files[name]], check=True)
-    race("Layout", {name: unmix(path, "--no-report") for name, path in files.items()})
+def toolbox() -> None:
+    """Run through qgis_process, on QGIS's own libraries."""
+    plugins = WORK / "profile/profiles/default/python/plugins"
+    if not plugins.exists():
+        plugins.mkdir(parents=True)
+        (plugins / "rrlbs").symlink_to(ROOT)
+    settings = [
+        "PATH=/usr/bin:/bin",
+        "QT_QPA_PLATFORM=offscreen",
+        f"QGIS_CUSTOM_CONFIG_PATH={WORK / 'profile'}",
+    ]
+    qgis, scene = ["env", *settings, "qgis_process.bin"], folder("large") / "scene.tif"
+    subprocess.run([*qgis, "plugins", "enable", "rrlbs"], capture_output=True)
+    outputs = (f"{name}={WORK / name}.tif" for name in ("ABUNDANCE", "GUIDANCE", "RESIDUAL"))
+    unmix = [*qgis, "run", "rrlbs:unmix", "--", f"INPUT={scene}", "ENDMEMBER_COUNT=4", *outputs]
+    race(
+        "In QGIS",
+        {
+            "the command": ours("unmix", scene),
+            "starting QGIS": [[*qgis, "help", "rrlbs:unmix"]],
+            "qgis_process": [unmix],
+        },
+    )
 
 
 if __name__ == "__main__":
     WORK.mkdir(parents=True, exist_ok=True)
-    parts = {part.__name__: part for part in (large, jasper, scaling, layouts)}
-    for chosen in sys.argv[1:] or parts:
-        parts[chosen]()
+    parts = (large, layouts, products, jasper, library, scaling, toolbox)
+    for chosen in sys.argv[1:] or [part.__name__ for part in parts]:
+        {part.__name__: part for part in parts}[chosen]()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import cache
+from itertools import chain
 
 from .kinds import BUILT, DRY, GREEN, SNOW, UNKNOWN, WATER, kind_by_name
 
@@ -79,12 +80,15 @@ def material_colours(
         return list(map(material_colour, range(len(names))))
     spare = list(map(material_colour, range(len(names) + len(_MATERIALS))))
     chosen = {n: own for n, own in enumerate(earlier) if own in (families[n] or [own])}
+    # How far each colour is from those chosen so far, as far as that matters.
+    room = {
+        colour: min([APART, *(distance(colour, own) for own in chosen.values())])
+        for colour in chain(spare, *shades.values())
+    }
     # Each kind's first material chooses before any kind's second, and the unknown ones last.
     turns = [families[:n].count(own) if own else len(names) for n, own in enumerate(families)]
     for number in sorted(set(range(len(names))) - set(chosen), key=lambda n: (turns[n], n)):
         own = [colour for colour in families[number] or () if colour not in chosen.values()]
-        chosen[number] = max(
-            own or spare,
-            key=lambda colour: min([APART, *(distance(colour, c) for c in chosen.values())]),
-        )
+        chosen[number] = max(own or spare, key=room.__getitem__)
+        room = {own: min(free, distance(own, chosen[number])) for own, free in room.items()}
     return [chosen[number] for number in range(len(names))]

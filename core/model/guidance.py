@@ -70,9 +70,10 @@ def penalty_slope(abundance: Array, guidance: Array) -> Array:
     return slope
 
 
-def squared_distance(first: Array, second: Array) -> Array:
+def squared_distance(first: Array, second: Array, scratch: Array | None = None) -> Array:
     """Return the squared distance between spectra, which lie along the first axis."""
-    difference = first - second
+    out = None if scratch is None else scratch[:, : first.shape[1]]
+    difference = np.subtract(first, second, out=out)
     return np.einsum("l...,l...->...", difference, difference)
 
 

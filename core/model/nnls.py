@@ -8,15 +8,16 @@ from __future__ import annotations
 
 import numpy as np
 
+from . import active_set
 from .problem import Array, Tick, no_tick
 
 #: Up to here pixels share few enough supports for pivoting on all of them at once to pay.
 MAX_PIVOTING_COUNT = 24
-#: Exchanging every wrong variable at once can cycle, so stragglers go to SciPy's solver.
+#: Exchanging every wrong variable at once can cycle, so stragglers go to the active-set method.
 PIVOTING_ROUNDS = 12
 #: Relative to the mean diagonal. It makes dependent endmembers solvable and moves nothing else.
 RIDGE = 1e-11
-#: Size of the (pixels, K, K) scratch array.
+#: Size of the scratch array: (pixels, K, K) for pivoting, and otherwise (pixels, K).
 BATCH_VALUES = 500_000
 #: Weight of the sum-to-one row against the mean diagonal: sums come within about 1e-6 of 1.
 SUM_WEIGHT = 1e6
@@ -50,13 +51,15 @@ def apply_inverses(inverses: Array, index: Array, projections: Array) -> Array:
     return np.einsum("nij,jn->in", inverses.take(index, axis=0), projections)
 
 
-def solve(gram: Array, projections: Array, tick: Tick = no_tick) -> Array:
-    """Return the exact (K, N) solution.
+def solve(
+    gram: Array, projections: Array, tick: Tick = no_tick, near: Array | None = None
+) -> Array:
+    """Return the exact (K, N) solution. With many spectra, a solution `near` it saves time.
 
     >>> solve(np.eye(2), np.array([[1.0], [-1.0]])).round(6).tolist()
     [[1.0], [0.0]]
     """
-    return _solve(regularised(gram), projections.astype(float), tick)
+    return _solve(regularised(gram), projections.astype(float), tick, near)
 
 
 def solve_summing_to_one(gram: Array, projections: Array, tick: Tick = no_tick) -> Array:
@@ -72,13 +75,17 @@ def fit(endmembers: Array, pixels: Array, tick: Tick = no_tick) -> Array:
     return solve(spectra.T.astype(float) @ spectra, spectra.T @ pixels, tick)
 
 
-def _solve(gram: Array, projections: Array, tick: Tick) -> Array:
-    abundance = np.empty(projections.shape)
-    batch = max(BATCH_VALUES // gram.size, 1)
-    method = _pivot if len(gram) <= MAX_PIVOTING_COUNT else _one_by_one
-    for start in range(0, projections.shape[1], batch):
-        tick(start / projections.shape[1])
-        abundance[:, start : start + batch] = method(gram, projections[:, start : start + batch])
+def _solve(gram: Array, projections: Array, tick: Tick, near: Array | None = None) -> Array:
+    abundance, size = np.empty(projections.shape), projections.shape[1]
+    few = len(gram) <= MAX_PIVOTING_COUNT
+    batches = -(-size * (gram.size if few else len(gram)) // BATCH_VALUES)
+    for number in range(batches):
+        tick(number / batches)
+        own = np.s_[:, number * size // batches : (number + 1) * size // batches]
+        if few:
+            abundance[own] = _pivot(gram, projections[own])
+        else:
+            abundance[own] = _in_step(gram, projections[own], None if near is None else near[own])
     return abundance
 
 
@@ -99,7 +106,18 @@ def _pivot(gram: Array, projections: Array) -> Array:
         unsettled = np.flatnonzero(wrong.any(axis=0))
         open_, support = open_[unsettled], (support ^ wrong).take(unsettled, axis=1)
     if open_.size:
-        abundance[:, open_] = _one_by_one(gram, projections[:, open_])
+        abundance[:, open_] = _in_step(gram, projections[:, open_], abundance[:, open_].clip(0))
+    return abundance
+
+
+def _in_step(gram: Array, projections: Array, near: Array | None) -> Array:
+    try:
+        start = active_set.start_from_scouts(gram, projections) if near is None else near
+        abundance, unsettled = active_set.solve(gram, projections, start)
+    except np.linalg.LinAlgError:
+        return _one_by_one(gram, projections)
+    if unsettled.size:
+        abundance[:, unsettled] = _one_by_one(gram, projections[:, unsettled])
     return abundance
 
 

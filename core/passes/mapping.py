@@ -11,13 +11,13 @@ from dataclasses import dataclass
 from itertools import groupby
 
 import numpy as np
-import xarray as xr
 from rasterio.windows import Window
 
 from ..model.guidance import gini, mean_similarity, squared_distance
 from ..model.mapping.estimator import Estimator, LinearEstimator
 from ..model.problem import Array
 from ..scenes.pixels import Decoder
+from ..scenes.scene import Block
 
 #: Values to work on at once, so that the several passes over them stay in the processor's cache.
 CHUNK_VALUES = 700_000
@@ -41,7 +41,7 @@ class Mapper:
 
 
 @dataclass
-class Block:
+class Mapped:
     """A mapped window. NaN marks invalid pixels, and distances to them."""
 
     window: Window
@@ -54,16 +54,14 @@ class Block:
     edges: tuple[Array, Array, Array, Array]
 
 
-def map_block(
-    block: xr.DataArray, window: Window, mapper: Mapper, solved: Array | None = None
-) -> Block:
+def map_block(block: Block, window: Window, mapper: Mapper, solved: Array | None = None) -> Mapped:
     """Map one block. `solved` is the amounts and the guidance, if a method has them already."""
-    return map_values(block.values, block["inside"].values, window, mapper, solved)
+    return map_values(block.values, block.inside, window, mapper, solved)
 
 
 def map_values(
     stored: Array, inside: Array, window: Window, mapper: Mapper, solved: Array | None = None
-) -> Block:
+) -> Mapped:
     """Do `map_block` on plain arrays."""
     height, width = inside.shape
     estimator, count = mapper.estimator, mapper.count
@@ -77,21 +75,25 @@ def map_values(
     sides = np.empty((2, bands, height), np.float32)
     step = max(CHUNK_VALUES // (bands * width), 1)
     first_row = last_row = np.empty(0)
+    # Fresh arrays of this size cost more than the sums. Two rooms keep the last chunk's last row.
+    scratch, *rooms = (mapper.decoder.room_for(stored[:, :step]) for _ in range(3))
     for top in range(0, height, step):
         rows, start = slice(top, top + step), top * width
-        values, valid[start : start + step * width] = mapper.decoder(stored[:, rows], inside[rows])
+        values, valid[start : start + step * width] = mapper.decoder(
+            stored[:, rows], inside[rows], rooms[top // step % 2]
+        )
         end = start + values.shape[1]
-        right[start : end - 1] = squared_distance(values[:, 1:], values[:, :-1])
-        down[start : end - width] = squared_distance(values[:, width:], values[:, :-width])
+        right[start : end - 1] = squared_distance(values[:, 1:], values[:, :-1], scratch)
+        down[start : end - width] = squared_distance(values[:, width:], values[:, :-width], scratch)
         if top:
-            down[start - width : start] = squared_distance(values[:, :width], last_row)
+            down[start - width : start] = squared_distance(values[:, :width], last_row, scratch)
         else:
-            first_row = values[:, :width]
+            first_row = values[:, :width].copy()
         last_row = values[:, -width:]
         maps[PICTURE, start:end] = values[mapper.picture]
         sides[:, :, rows] = values[:, ::width], values[:, width - 1 :: width]
         projections[:, start:end] = (values.T @ projector).T
-        within = np.matmul(basis, projections[readings:, start:end], out=np.empty_like(values))
+        within = np.matmul(basis, projections[readings:, start:end], out=scratch[:, : end - start])
         within -= values
         outside[start:end] = np.einsum("ln,ln->n", within, within)
 
@@ -121,10 +123,10 @@ def map_values(
         sides[0] + blank[:, 0],
         sides[1] + blank[:, -1],
     )
-    return Block(window, maps.reshape(-1, height, width), right, down, edges)
+    return Mapped(window, maps.reshape(-1, height, width), right, down, edges)
 
 
-def _join(blocks: list[Block]) -> Block:
+def _join(blocks: list[Mapped]) -> Mapped:
     """Join blocks that lie side by side."""
     if len(blocks) == 1:
         return blocks[0]
@@ -133,10 +135,12 @@ def _join(blocks: list[Block]) -> Block:
     parts = ((block.maps, block.right, block.down, *block.edges[:2]) for block in blocks)
     maps, across, down, top, bottom = (np.concatenate(part, axis=-1) for part in zip(*parts))
     window = Window(0, blocks[0].window.row_off, maps.shape[2], maps.shape[1])
-    return Block(window, maps, across, down, (top, bottom, blocks[0].edges[2], blocks[-1].edges[3]))
+    return Mapped(
+        window, maps, across, down, (top, bottom, blocks[0].edges[2], blocks[-1].edges[3])
+    )
 
 
-def _finish(strip: Block, above: Array | float, sigma: float) -> tuple[Window, Array]:
+def _finish(strip: Mapped, above: Array | float, sigma: float) -> tuple[Window, Array]:
     distances = np.full((4, *strip.right.shape), np.nan, np.float32)
     distances[0, 0], distances[0, 1:], distances[1] = above, strip.down[:-1], strip.down
     distances[2, :, 1:], distances[3] = strip.right[:, :-1], strip.right
@@ -146,9 +150,9 @@ def _finish(strip: Block, above: Array | float, sigma: float) -> tuple[Window, A
     return strip.window, strip.maps
 
 
-def stitch(blocks: Iterable[Block], sigma: float) -> Iterator[tuple[Window, Array]]:
+def stitch(blocks: Iterable[Mapped], sigma: float) -> Iterator[tuple[Window, Array]]:
     """Yield finished maps in strips of whole rows, from blocks in reading order."""
-    waiting: Block | None = None
+    waiting: Mapped | None = None
     above: Array | float = np.nan
     for _, row in groupby(blocks, lambda block: block.window.row_off):
         strip = _join(list(row))

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-import xarray as xr
 from rasterio.windows import Window
 
 from ..files.vectors import Features
@@ -13,18 +12,16 @@ from ..model.problem import Array, Tick, part
 from ..runtime.execution import Runner
 from ..scenes.marks import marked_pixels
 from ..scenes.pixels import Decoder
-from ..scenes.scene import Scene
+from ..scenes.scene import Block, Scene
 from .survey import Survey
 
 #: Pixels to read in all. Each feature gets an even part of them, and at least one.
 MARKED_PIXELS = 6000
 
 
-def _pick(
-    block: xr.DataArray, window: Window, decoder: Decoder, places: Array
-) -> tuple[Array, Array]:
+def _pick(block: Block, window: Window, decoder: Decoder, places: Array) -> tuple[Array, Array]:
     rows, columns = (places - [window.row_off, window.col_off]).T
-    return decoder(block.values[:, rows, columns], block["inside"].values[rows, columns])
+    return decoder(block.values[:, rows, columns], block.inside[rows, columns])
 
 
 def _read(

@@ -11,13 +11,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import xarray as xr
 from rasterio.windows import Window
 
 from ..model.problem import Array, Tick
 from ..runtime.execution import Runner
 from ..scenes.pixels import NEVER_MEASURED, Ranges, fill_values, holes
-from ..scenes.scene import Scene
+from ..scenes.scene import Block, Scene
 
 #: A material on a thousandth of the scene still gets some 30 pixels.
 SAMPLE_PIXELS = 30_000
@@ -74,17 +73,17 @@ def _uniform(positions: Array, seed: int) -> Array:
     return (mixed >> np.uint64(40)).astype(np.float32) / 2**24
 
 
-def draw_block(block: xr.DataArray, window: Window, draw: Draw) -> Sample:
+def draw_block(block: Block, window: Window, draw: Draw) -> Sample:
     """Return a block's part of the sample."""
     rows = np.arange(-1, window.height + 1, dtype=np.int64) + window.row_off
     columns = np.arange(-1, window.width + 1, dtype=np.int64) + window.col_off
     positions = draw.scene * _SCENE + rows[:, None] * _ROW + columns
     centre = _uniform(positions, draw.seed) < 1 - (1 - draw.share) ** (1 / 5)
     drawn = centre[1:-1, 1:-1] | centre[:-2, 1:-1] | centre[2:, 1:-1]
-    drawn = (drawn | centre[1:-1, :-2] | centre[1:-1, 2:]) & block["inside"].values
+    drawn = (drawn | centre[1:-1, :-2] | centre[1:-1, 2:]) & block.inside
     with np.errstate(over="ignore"):
         values = block.values.transpose(1, 2, 0)[drawn].astype(np.float32, order="C")
-    flagged = Counter({draw.scene: int(block["flagged"].values.sum())})
+    flagged = Counter({draw.scene: int(block.flagged.sum())})
     if not len(values):
         return Sample(np.empty(0, np.int64), values, set(), flagged)
 
@@ -96,7 +95,7 @@ def draw_block(block: xr.DataArray, window: Window, draw: Draw) -> Sample:
     blank(draw.nodata)
     values[:, ~draw.candidates] = np.nan
     least, most = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
-    fill = (least == most) & np.isin(least, fill_values(block.dtype))
+    fill = (least == most) & np.isin(least, fill_values(block.values.dtype))
     blank(NEVER_MEASURED)
     kept = ~fill & ~np.isnan(least)
     values = values[kept] * draw.scale.astype(np.float32) + draw.offset.astype(np.float32)

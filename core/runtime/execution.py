@@ -6,19 +6,21 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
+import numpy as np
 from rasterio.windows import Window
 
 from ..errors import InputError, OptionError, RRLbSError
 from ..monitor import Monitor
 from ..options import Options
 from ..scenes.array import ArrayScene
-from ..scenes.scene import Scene, windows
+from ..scenes.scene import Block, Scene, windows
 from .blas import one_blas_thread
+from .spool import Spool
 
 #: Beyond this, reading the file is the limit, and more blocks in flight only cost memory.
 MOST_WORKERS = 8
@@ -33,8 +35,10 @@ LAZY_BATCH = 32
 Task = tuple[Window, tuple[Any, ...]]
 
 
-def _read_and(function: Callable[..., Any], scene: Scene, window: Window, *rest: Any) -> Any:
-    return function(scene.read(window), window, *rest)
+def _read_and(
+    function: Callable[..., Any], spool: Spool | None, scene: Scene, window: Window, *rest: Any
+) -> Any:
+    return function(spool.read(scene, window) if spool else scene.read(window), window, *rest)
 
 
 @dataclass
@@ -45,10 +49,12 @@ class Runner:
     workers: int
     options: Options
     monitor: Monitor
+    #: None on a cluster, whose workers read for themselves.
+    spool: Spool | None = None
 
     def windows(self, scene: Scene) -> list[Window]:
         """Return the scene's blocks."""
-        return windows(scene.info, self.options.block_pixels)
+        return windows(scene.info, self.options.block_pixels, self.workers)
 
     def map(
         self, function: Callable[..., Any], scene: Scene, tasks: Iterable[Task]
@@ -63,17 +69,23 @@ class Runner:
                 if isinstance(scene, ArrayScene):  # send a block, and not the whole array
                     call: tuple[Any, ...] = (function, scene.read(window), window)
                 else:
-                    call = (_read_and, function, scene, window)
+                    call = (_read_and, function, self.spool, scene, window)
                 pending.append(self.executor.submit(*call, *arguments))
-                size = window.width * window.height * len(scene.info.bands)
-                fitting = self.workers * 2 if self.options.scheduler else VALUES_IN_FLIGHT // size
-                while len(pending) >= max(min(self.workers * 2, fitting), 1):
+                while len(pending) >= self._in_flight(scene, window):
                     yield self._result(pending.popleft())
             while pending:
                 yield self._result(pending.popleft())
         finally:
             for future in pending:
                 future.cancel()
+
+    def _in_flight(self, scene: Scene, window: Window) -> int:
+        """Return how many such blocks to have under way. Those at the edges count as whole."""
+        if self.spool is None:
+            return self.workers * 2
+        rows, columns = np.maximum((window.height, window.width), scene.info.cell).tolist()
+        size = rows * columns * len(scene.info.bands)
+        return max(min(self.workers * 2, VALUES_IN_FLIGHT // size), 1)
 
     def _result(self, future: Future[Any]) -> Any:
         while not future.done():
@@ -97,9 +109,10 @@ class Runner:
 
         while batch := list(islice(tasks, LAZY_BATCH)):
             self.monitor.check()
+            blocks = ((scene.read(window), window, arguments) for window, arguments in batch)
             calls = [
-                dask.delayed(_with)(scene.read(window), _Call(function, (window, *arguments)))
-                for window, arguments in batch
+                dask.delayed(_with)(block.values, _Call(function, (*block[1:], window, *arguments)))
+                for block, window, arguments in blocks
             ]
             yield from dask.compute(*calls)
 
@@ -111,8 +124,9 @@ class _Call:
         self.function, self.arguments = function, arguments
 
 
-def _with(block: Any, call: _Call) -> Any:
-    return call.function(block, *call.arguments)
+def _with(values: Any, call: _Call) -> Any:
+    inside, flagged, *rest = call.arguments
+    return call.function(Block(values, inside, flagged), *rest)
 
 
 def _cluster(address: str, stack: ExitStack) -> tuple[Executor, int]:
@@ -144,10 +158,11 @@ def runner(options: Options, monitor: Monitor) -> Iterator[Runner]:
     """Provide workers for one job."""
     with ExitStack() as stack:
         stack.enter_context(one_blas_thread())
+        spool = None if options.scheduler else stack.enter_context(closing(Spool()))
         if options.scheduler:
             executor, workers = _cluster(options.scheduler, stack)
         else:
             workers = min(_cores(), MOST_WORKERS)
             executor = ThreadPoolExecutor(options.workers or workers, "rrlbs")
             stack.callback(executor.shutdown, wait=False, cancel_futures=True)
-        yield Runner(executor, options.workers or workers, options, monitor)
+        yield Runner(executor, options.workers or workers, options, monitor, spool)

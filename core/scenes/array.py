@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-import xarray as xr
 from rasterio.windows import Window
 
-from .scene import SceneInfo, as_block
+from .scene import Block, SceneInfo
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 @dataclass(frozen=True)
@@ -22,7 +25,7 @@ class ArrayScene:
         """Whether Dask holds the values. Blocks are then lazy too."""
         return self.array.chunks is not None
 
-    def read(self, window: Window) -> xr.DataArray:
+    def read(self, window: Window) -> Block:
         """Return a block."""
         part = self.array.variable[(slice(None), *window.toslices())]
-        return as_block(part.data, self.info.inside(window), self.info.flagged(window))
+        return Block.of(part.data, self.info.inside(window), self.info.flagged(window))

@@ -63,15 +63,22 @@ class Decoder:
     def _runs(self) -> list[tuple[int, int]]:
         return runs(self.used)
 
-    def __call__(self, stored: Array, inside: Array) -> tuple[Array, Array]:
+    def room_for(self, stored: Array) -> Array:
+        """Return an array for the spectra of these pixels, with the bands in the same order."""
+        order: Any = "F" if np.argmin(np.abs(stored.strides)) == 0 else "C"
+        return np.empty((len(self.gain), stored[0].size), np.float32, order)
+
+    def __call__(
+        self, stored: Array, inside: Array, room: Array | None = None
+    ) -> tuple[Array, Array]:
         """Return float32 (used bands, N) spectra and which are valid. The others are zero."""
-        stored = stored.reshape(len(stored), -1)
-        values = np.empty_like(stored, np.float32, shape=(len(self.gain), stored.shape[1]))
+        values = (self.room_for(stored) if room is None else room)[:, : inside.size]
+        target = values.reshape(-1, *stored.shape[1:])
         # Copying runs of bands converts and selects in one pass, unlike an index array.
         filled = 0
         with np.errstate(over="ignore"):
             for start, end in self._runs:
-                values[filled : filled + end - start] = stored[start:end]
+                target[filled : filled + end - start] = stored[start:end]
                 filled += end - start
         valid = inside.ravel() & ~fill_pixels(values, stored.dtype)
         missing = holes(values, self.nodata + NEVER_MEASURED)

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from rasterio.enums import Interleaving, MaskFlags
+from rasterio.env import get_gdal_config, set_gdal_config
 from rasterio.windows import Window
 
 from ..errors import InputError
@@ -19,20 +20,52 @@ from ..files.bands import Bands, read_bands
 from ..limits import MAX_BLOCK_BYTES
 from ..model.problem import Array
 from .grid import Grid
+from .raw import raw_cube
 from .scene import FileScene, SceneInfo, check_size
 
 #: Other drivers may share state between handles, as HDF5 does, so their reads take turns.
 _THREAD_SAFE_DRIVERS = ("GTiff", "ENVI", "JP2OpenJPEG")
-_TURNS = threading.Lock()
+_TURNS, _COPYING = threading.Lock(), threading.Lock()
+#: In bytes. A COG of 200 bands has tiles of 100 MB.
+HUGE_TILE = 48 * 2**20
 #: What a header says that holds for a converted copy of its file too.
 _OF_THE_SENSOR = ("wavelength", "wavelength units", "fwhm", "bbl")
+
+
+def _is_in_one_huge_tile(raster: Any, window: Window) -> bool:
+    shape = raster.block_shapes[0]
+    size = shape[0] * shape[1] * raster.count * np.dtype(raster.dtypes[0]).itemsize
+    within = all(
+        start // side == (end - 1) // side for (start, end), side in zip(window.toranges(), shape)
+    )
+    return (
+        raster.driver == "GTiff"
+        and raster.interleaving == Interleaving.pixel
+        and size > HUGE_TILE
+        and within
+    )
+
+
+def _read_huge_tile(raster: Any, window: Window) -> Array:
+    """GDAL would hold it four times: compressed, decoded, in its cache, and as the result.
+
+    Threads decode side by side, but take turns at the copy, with the cache too small to keep it.
+    """
+    raster.read(1, window=window)
+    with _COPYING:
+        usual = get_gdal_config("GDAL_CACHEMAX")
+        set_gdal_config("GDAL_CACHEMAX", min(usual, HUGE_TILE // 8))
+        try:
+            return raster.read(window=window)
+        finally:
+            set_gdal_config("GDAL_CACHEMAX", usual)
 
 
 @dataclass(frozen=True)
 class GdalCube:
     """Each read opens the file anew.
 
-    Closing it frees its blocks from GDAL's cache, so memory stays flat without changing the
+    Closing it frees its blocks from GDAL's cache, so memory stays flat whatever the
     cache's size, which in QGIS belongs to the whole application.
     """
 
@@ -57,6 +90,8 @@ class GdalCube:
                 # In the file's own order the read is a plain copy, which is twice as fast.
                 out = np.empty((window.height, window.width, raster.count), raster.dtypes[0])
                 return raster.read(window=window, out=out.transpose(2, 0, 1))
+            if _is_in_one_huge_tile(raster, window):
+                return _read_huge_tile(raster, window)
             return raster.read(window=window)
 
 
@@ -120,6 +155,17 @@ def _check_envi_length(raster: Any, header: envi.Header, name: str) -> None:
         )
 
 
+def _check_end(raster: Any, name: str) -> None:
+    """Have a file that is cut short fail now, and not after all the rest has been read."""
+    if raster.driver == "GTiff" and os.path.isfile(name):  # decoding a tile may take a second
+        row, column = (np.array(raster.shape) - 1) // raster.block_shapes[0]
+        items = (f"BLOCK_{item}_{column}_{row}" for item in ("OFFSET", "SIZE"))
+        end = sum(int(raster.get_tag_item(own, "TIFF", bidx=raster.count) or 0) for own in items)
+        if 0 < end <= os.path.getsize(name):
+            return
+    raster.read(raster.count, window=Window(raster.width - 1, raster.height - 1, 1, 1))
+
+
 def _check_parts(raster: Any, name: str) -> tuple[int, int]:
     """Check a VRT's sources, and return how the first is stored: that decides what reads cost."""
     cells = []
@@ -136,10 +182,15 @@ def _storage(raster: Any, name: str) -> tuple[tuple[int, int], dict[str, str]]:
     """Return the cell that is stored as one, and the GDAL options that read it best."""
     rows, columns = _check_parts(raster, name) if raster.driver == "VRT" else raster.block_shapes[0]
     size = rows * columns * raster.count * np.dtype(raster.dtypes[0]).itemsize
-    if raster.driver == "GTiff" and raster.compression is None and columns == raster.width:
-        direct = {"GTIFF_DIRECT_IO": "YES"}
-        if raster.interleaving == Interleaving.pixel and not raster.tags(1, ns="IMAGE_STRUCTURE"):
-            return (1, 1), direct
+    plain = raster.driver == "GTiff" and raster.compression is None
+    if (
+        plain
+        and raster.interleaving == Interleaving.pixel
+        and not raster.tags(1, ns="IMAGE_STRUCTURE")
+    ):
+        is_striped = columns == raster.width
+        if is_striped or size <= MAX_BLOCK_BYTES:
+            return (1, 1) if is_striped else (rows, columns), {"GTIFF_DIRECT_IO": "YES"}
     if size > MAX_BLOCK_BYTES:
         raise InputError(
             f"{name} is stored in blocks of {size / 2**30:.1f} GB, and the limit is "
@@ -162,8 +213,7 @@ def open_raster(name: str) -> FileScene:
         if raster.driver == "ENVI":
             _check_envi_length(raster, header, name)
         cell, config = _storage(raster, name)
-        # A file that is cut short fails here, and not after all the rest has been read.
-        raster.read(raster.count, window=Window(raster.width - 1, raster.height - 1, 1, 1))
+        _check_end(raster, name)
         info = SceneInfo(
             name,
             gdal.stem(name),
@@ -177,7 +227,9 @@ def open_raster(name: str) -> FileScene:
         )
         masked = raster.mask_flag_enums[0] == [MaskFlags.per_dataset]
         cube = GdalCube(name, raster.driver, config)
-        return FileScene(info, cube, replace(cube, bands=(0,)) if masked else None)
+        return FileScene(
+            info, raw_cube(raster, header) or cube, replace(cube, bands=(0,)) if masked else None
+        )
 
 
 def some_values(scene: FileScene) -> Array:

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-import xarray as xr
 from rasterio.windows import Window
 
 from ..errors import InputError
@@ -21,6 +20,8 @@ from .masks import Mask
 #: Values in a block. Opening the file for each costs little at this size, and a few blocks in
 #: flight stay far below the memory target.
 BLOCK_VALUES = 8_000_000
+#: A small scene has smaller blocks, down to this size, so that no worker waits long for the last.
+BLOCKS_PER_WORKER, LEAST_BLOCK_PIXELS = 6, 5000
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,21 @@ class SceneInfo:
         return found
 
 
+class Block(NamedTuple):
+    """A window of a scene. It is no DataArray, since importing xarray takes as long as a read."""
+
+    #: Stored values as (band, y, x). They are lazy if the scene is.
+    values: Any
+    #: The pixels to use, and those that only a quality layer excludes.
+    inside: Array
+    flagged: Array
+
+    @classmethod
+    def of(cls, values: Any, allowed: Array, flagged: Array) -> Block:
+        """Return it, given the pixels that the masks allow."""
+        return cls(values, allowed & ~flagged, allowed & flagged)
+
+
 class Scene(Protocol):
     """A scene can be pickled, and read from several threads at once."""
 
@@ -81,11 +97,8 @@ class Scene(Protocol):
     def info(self) -> SceneInfo:
         """Its description."""
 
-    def read(self, window: Window) -> xr.DataArray:
-        """Return stored values as (band, y, x), and two (y, x) coordinates.
-
-        `inside` marks the pixels to use, and `flagged` those that only a quality layer excludes.
-        """
+    def read(self, window: Window) -> Block:
+        """Return a window."""
 
 
 @dataclass(frozen=True)
@@ -97,33 +110,23 @@ class FileScene:
     #: Not zero where the file itself says that it has data.
     coverage: Cube | None = None
 
-    def read(self, window: Window) -> xr.DataArray:
+    def read(self, window: Window) -> Block:
         """Return a block. One that the user's masks exclude is not read from the file."""
         inside = self.info.inside(window)
         if not inside.any():
-            return as_block(
-                np.zeros((len(self.info.bands), *inside.shape), self.info.dtype), inside
+            return Block(
+                np.zeros((len(self.info.bands), *inside.shape), self.info.dtype), inside, inside
             )
         values = self.cube.read(window)
         if self.coverage:
             inside &= self.coverage.read(window)[0] > 0
         if self.info.bands.alpha is not None:
             inside &= values[self.info.bands.alpha] > 0
-        return as_block(values, inside, self.info.flagged(window))
+        return Block.of(values, inside, self.info.flagged(window))
 
     def but(self, **changes: Any) -> FileScene:
         """Return it with another description."""
         return replace(self, info=replace(self.info, **changes))
-
-
-def as_block(values: Any, inside: Array, flagged: Array | None = None) -> xr.DataArray:
-    """Wrap what `Scene.read` returns."""
-    flagged = np.zeros_like(inside) if flagged is None else flagged & inside
-    # xarray's usual checks import Dask wherever it is installed, which takes half a second.
-    block = xr.Variable(("band", "y", "x"), values, fastpath=True)
-    layers = {"inside": inside & ~flagged, "flagged": flagged}
-    coordinates = {key: xr.Variable(("y", "x"), own, fastpath=True) for key, own in layers.items()}
-    return xr.DataArray(block, coordinates, indexes={}, fastpath=True)
 
 
 def check_size(name: str, bands: int, height: int, width: int, dtype: str) -> None:
@@ -151,10 +154,11 @@ def check_size(name: str, bands: int, height: int, width: int, dtype: str) -> No
         )
 
 
-def windows(info: SceneInfo, block_pixels: int | None) -> list[Window]:
+def windows(info: SceneInfo, block_pixels: int | None, workers: int = 1) -> list[Window]:
     """Cover the scene in reading order, with whole storage cells unless the size is given."""
     height, width = info.grid.height, info.grid.width
-    budget = block_pixels or BLOCK_VALUES // len(info.bands)
+    shared_out = max(height * width // (BLOCKS_PER_WORKER * workers), LEAST_BLOCK_PIXELS)
+    budget = block_pixels or min(BLOCK_VALUES // len(info.bands), shared_out)
     cell_rows, cell_columns = (1, 1) if block_pixels else info.cell
     columns = min(max(budget // (cell_rows * cell_columns), 1) * cell_columns, width)
     rows = max(budget // (cell_rows * columns), 1) * cell_rows

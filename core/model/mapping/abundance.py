@@ -68,7 +68,8 @@ class Inversion:
             overfull = np.flatnonzero(amounts[dark].sum(axis=0) > room)
             pull = self.room_weight * dark
             targets = projections[:, overfull] + np.outer(pull, room[overfull])
-            amounts[:, overfull] = nnls.solve(gram + np.outer(pull, dark), targets, tick)
+            firmer = gram + np.outer(pull, dark)
+            amounts[:, overfull] = nnls.solve(firmer, targets, tick, amounts[:, overfull])
         return amounts
 
     def amounts(self, pixels: Array, tick: Tick = no_tick) -> Array:

@@ -37,20 +37,24 @@ class LinearEstimator:
     inversion: Inversion
     basis: Array
     in_basis: Array
+    readers: Array
+    #: Takes the readings to MᵀUx.
+    to_projections: Array
 
     @classmethod
     def of(cls, inversion: Inversion) -> LinearEstimator:
-        """Return it."""
-        return cls(inversion, *np.linalg.qr(inversion.endmembers))
+        """Return it.
 
-    @property
-    def readers(self) -> Array:
-        """UM."""
-        return self.inversion.projector.T
+        It reads a pixel along orthogonal axes. Read along the endmembers themselves, which in a
+        large library are nearly dependent, float32's rounding would show in the fractions.
+        """
+        roots = np.sqrt(inversion.band_weights)[:, None]
+        axes, triangle = np.linalg.qr(roots * inversion.endmembers)
+        return cls(inversion, *np.linalg.qr(inversion.endmembers), roots * axes, triangle.T)
 
     def estimate(self, readings: Array, coordinates: Array) -> tuple[Array, Array]:
         """Solve for the amounts."""
-        return self.given(self.inversion.solve(readings), coordinates)
+        return self.given(self.inversion.solve(self.to_projections @ readings), coordinates)
 
     def given(self, amounts: Array, coordinates: Array) -> tuple[Array, Array]:
         """Return what `estimate` does, for amounts that a method has already."""

@@ -15,7 +15,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from rasterio.crs import CRS
 
 from ...errors import InputError, OptionError
@@ -29,7 +28,6 @@ from ..flags import Flag
 from ..masks import MaskRaster, QualityRaster, open_mask
 from ..scene import Scene, SceneInfo, Source
 from . import dlr, emit, landsat, neon, netcdf, pace, plain, prisma, sentinel2, tanager
-from .labelled_array import open_array
 
 #: The first that recognises a file reads it. Those that go by the name alone come first.
 SENSORS = (dlr, landsat, sentinel2, prisma, emit, tanager, neon, pace)
@@ -133,15 +131,12 @@ def open_scenes(inputs: Sequence[Any], options: Options, monitor: Monitor) -> It
             source = item if isinstance(item, Source) else Source(item)
             source = replace(source, masks=source.masks + masks)
             scene: Any
-            if isinstance(source.data, (xr.DataArray, xr.Dataset)):
-                scene = open_array(source.data, options.band_axis)
-            elif isinstance(source.data, (str, os.PathLike)):
+            if isinstance(source.data, (str, os.PathLike)):
                 scene = _open_file(source.data, options, cleanup, monitor)
             else:
-                raise OptionError(
-                    f"Cannot unmix a {type(source.data).__name__}. Pass a path, or an "
-                    "xarray.DataArray with dimensions (band, y, x)."
-                )
+                from .labelled_array import open_array  # it imports xarray, which is slow
+
+                scene = open_array(source.data, options.band_axis)
             scenes.append(replace(scene, info=_as_the_user_sees_it(scene.info, source, options)))
             _check_same_bands(scenes[0].info, scenes[-1].info)
         yield scenes

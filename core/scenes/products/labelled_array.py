@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import xarray as xr
 
-from ...errors import InputError
+from ...errors import InputError, OptionError
 from ...files.bands import Bands
 from ...model.problem import Array
 from ..array import ArrayScene
@@ -43,6 +43,11 @@ def _some(array: xr.DataArray) -> Array:
 
 def open_array(data: xr.DataArray | xr.Dataset, band_axis: str | None) -> ArrayScene:
     """Describe a DataArray or a Dataset."""
+    if not isinstance(data, (xr.DataArray, xr.Dataset)):
+        raise OptionError(
+            f"Cannot unmix a {type(data).__name__}. Pass a path, or an xarray.DataArray with "
+            "dimensions (band, y, x)."
+        )
     array, bands = _from_dataset(data) if isinstance(data, xr.Dataset) else (data, None)
     coordinates = {str(name): own.variable for name, own in array.coords.items()}
     dims = [array.dims[a] for a in find_axes(array, coordinates, "The DataArray", band_axis, True)]

@@ -41,7 +41,7 @@ def check(source, truth, **options):
         for window in windows(info, 20 * 7):
             block = scene.read(window)
             values[(slice(None), *window.toslices())] = block.values
-            inside[window.toslices()] = block["inside"].values
+            inside[window.toslices()] = block.inside
     physical = values * bands.scale[:, None, None] + bands.offset[:, None, None]
     np.testing.assert_allclose(physical, truth.cube, atol=2e-5)
     np.testing.assert_allclose(bands.wavelengths, truth.nm)
@@ -105,7 +105,7 @@ def test_emit_on_the_sensors_grid(folder):
     with open_scenes([products.emit(folder)[0]], Options(sensor_grid=True), Monitor()) as (scene,):
         block = scene.read(Window(0, 0, ROWS, COLUMNS))
     np.testing.assert_allclose(block.values, CUBE.swapaxes(1, 2), atol=1e-6)
-    assert block["flagged"].values.sum() == 16
+    assert block.flagged.sum() == 16
 
 
 def test_a_bare_hdf5_array_needs_its_axis(folder):

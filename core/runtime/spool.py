@@ -1,0 +1,91 @@
+"""Keep the blocks that were slow to read in a scratch file, so that a scene is decoded once.
+
+The file has no name, so the system removes it however the run ends. A block that finds no room is
+simply read from its scene again.
+"""
+
+from __future__ import annotations
+
+import shutil
+import tempfile
+import threading
+import time
+from contextlib import suppress
+from typing import IO, Any
+
+import numpy as np
+from rasterio.windows import Window
+
+from ..scenes.scene import Block, Scene
+
+#: It takes at most this, and this share of what is free, since the folder may be in memory.
+MOST_BYTES, MOST_SHARE = 4 * 2**30, 0.25
+#: A read is slow if it took longer than this many seconds, plus this many for each byte. Writing
+#: a block and reading it back take about a third of that.
+SLOW_START, SLOW_BYTE = 0.02, 2e-9
+
+
+class Spool:
+    """Blocks by their scene and window. Several threads may use it at once."""
+
+    def __init__(self) -> None:
+        self._turns = threading.Lock()
+        self._file: IO[bytes] | None = None
+        self._end = self._room = 0
+        self._closed = False
+        #: Where each block starts, and each of its arrays' shape, type and order of axes.
+        self._places: dict[Any, tuple[int, list[Any]]] = {}
+
+    def read(self, scene: Scene, window: Window) -> Block:
+        """Return a block, from here if possible."""
+        key = id(scene), window.flatten()
+        with suppress(KeyError, OSError):
+            return self._load(key)
+        began = time.perf_counter()
+        block = scene.read(window)
+        if time.perf_counter() - began > SLOW_START + SLOW_BYTE * block.values.nbytes:
+            try:
+                self._keep(key, block)
+            except OSError:  # the disk is full, and the results need the room more
+                self.close()
+        return block
+
+    def _keep(self, key: Any, block: Block) -> None:
+        with self._turns:
+            if self._file is None and not self._closed:
+                free = shutil.disk_usage(tempfile.gettempdir()).free
+                self._room = min(MOST_BYTES, int(MOST_SHARE * free))
+                self._file = tempfile.TemporaryFile(prefix="rrlbs-")  # noqa: SIM115
+            if self._file is None or self._end + sum(own.nbytes for own in block) > self._room:
+                return
+            self._file.seek(self._end)
+            layouts = []
+            for array in block:
+                # In the order that it has in memory, which needs no copy.
+                order = np.argsort(-np.abs(array.strides), kind="stable")
+                stored = np.ascontiguousarray(array.transpose(order))
+                self._file.write(stored.data)
+                layouts.append((stored.shape, stored.dtype, np.argsort(order)))
+            self._file.flush()
+            self._places[key], self._end = (self._end, layouts), self._file.tell()
+
+    def _load(self, key: Any) -> Block:
+        start, layouts = self._places[key]
+        arrays = [np.empty(shape, dtype) for shape, dtype, _ in layouts]
+        with self._turns:
+            file: Any = self._file
+            if (
+                file is None
+                or file.seek(start) != start
+                or any(file.readinto(own.data) < own.nbytes for own in arrays)
+            ):
+                raise OSError("the block is gone")
+        return Block(*(own.transpose(axes) for own, (*_, axes) in zip(arrays, layouts)))
+
+    def close(self) -> None:
+        """Give the room back, and keep nothing from now on."""
+        with self._turns, suppress(OSError):
+            file, self._file, self._closed = self._file, None, True
+            self._places.clear()
+            if file:
+                file.close()

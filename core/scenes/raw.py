@@ -1,0 +1,96 @@
+"""Uncompressed files, read straight into an array. That is five to ten times as fast as GDAL."""
+
+from __future__ import annotations
+
+import os
+import sys
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from rasterio.enums import Interleaving
+from rasterio.windows import Window
+
+from ..errors import InputError
+from ..files import envi
+from ..model.problem import Array
+
+#: The order of band, row and column in the file.
+_ORDERS = {"bsq": (0, 1, 2), "bil": (1, 0, 2), "bip": (1, 2, 0)}
+
+
+@dataclass(frozen=True)
+class RawCube:
+    """Values that lie one after another from `offset` on, in this machine's byte order."""
+
+    name: str
+    offset: int
+    dtype: str
+    shape: tuple[int, int, int]
+    interleave: str
+
+    def read(self, window: Window) -> Array:
+        """Return a window, from whole rows."""
+        (count, height, width), order = self.shape, _ORDERS[self.interleave]
+        values = np.empty([(count, window.height, width)[axis] for axis in order], self.dtype)
+        planes = values if self.interleave == "bsq" else values[None]
+        try:
+            with open(self.name, "rb") as file:
+                for number, plane in enumerate(planes):
+                    file.seek(self.offset + (number * height + window.row_off) * plane[0].nbytes)
+                    if file.readinto(plane.data) < plane.nbytes:
+                        raise OSError(0, "it ends early")
+        except OSError as error:
+            raise InputError(
+                f"{self.name} is truncated or damaged ({error.strerror}). "
+                "Copy or download it again."
+            ) from None
+        return values.transpose(np.argsort(order))[:, :, window.toslices()[1]]
+
+
+def _of_envi(header: envi.Header) -> tuple[int, str] | None:
+    offset, interleave = (
+        envi.to_number(header.get("header offset", "0")),
+        header.get("interleave", ""),
+    )
+    native = envi.to_number(header.get("byte order")) == (sys.byteorder == "big")
+    unusual = any("frame offsets" in key or "compression" in key for key in header)
+    fits = (
+        native
+        and not unusual
+        and offset >= 0
+        and offset.is_integer()
+        and interleave.lower() in _ORDERS
+    )
+    return (int(offset), interleave.lower()) if fits else None
+
+
+def _of_tiff(raster: Any) -> tuple[int, str] | None:
+    """Ask GDAL where each strip lies, and see whether they follow each other."""
+    rows, columns = raster.block_shapes[0]
+    if raster.compression or columns != raster.width or raster.interleaving != Interleaving.pixel:
+        return None
+    with open(raster.name, "rb") as file:
+        if file.read(2) != (b"II" if sys.byteorder == "little" else b"MM"):
+            return None
+    if raster.tags(1, ns="IMAGE_STRUCTURE") or "SOURCE_COLOR_SPACE" in raster.tags(
+        ns="IMAGE_STRUCTURE"
+    ):
+        return None  # such as values of 12 bits
+    size, strips = (
+        rows * columns * raster.count * np.dtype(raster.dtypes[0]).itemsize,
+        -(-raster.height // rows),
+    )
+    starts = [
+        int(raster.get_tag_item(f"BLOCK_OFFSET_0_{n}", "TIFF", bidx=1) or 0) for n in range(strips)
+    ]
+    return (starts[0], "bip") if starts[0] and (np.diff(starts) == size).all() else None
+
+
+def raw_cube(raster: Any, header: envi.Header) -> RawCube | None:
+    """Return the cube of an open raster, if its layout is plainly one of these."""
+    if raster.driver not in ("ENVI", "GTiff") or not os.path.isfile(raster.name):
+        return None
+    layout = _of_envi(header) if raster.driver == "ENVI" else _of_tiff(raster)
+    shape = raster.count, raster.height, raster.width
+    return layout and RawCube(raster.name, layout[0], raster.dtypes[0], shape, layout[1])
