@@ -5,6 +5,7 @@ Each round runs every contender once, so that a change in the machine's load aff
 
 from __future__ import annotations
 
+import compileall
 import os
 import shutil
 import subprocess
@@ -16,7 +17,7 @@ from typing import Any
 
 from scenes import BUILD, ROOT, RRLBS, SHARED, folder, print_table
 
-ROUNDS = 3
+ROUNDS = 5
 WORK = BUILD / "bench"
 PEER = [sys.executable, "-W", "ignore", Path(__file__).with_name("peers.py")]
 LIBRARY = SHARED / "field/libraries/library_berlin.sli"
@@ -163,6 +164,7 @@ def toolbox() -> None:
 
 if __name__ == "__main__":
     WORK.mkdir(parents=True, exist_ok=True)
+    compileall.compile_dir(ROOT / "core", quiet=1)  # as pip does when it installs
     parts = (large, layouts, products, jasper, library, scaling, toolbox)
     for chosen in sys.argv[1:] or [part.__name__ for part in parts]:
         {part.__name__: part for part in parts}[chosen]()

@@ -21,6 +21,14 @@ def _terminated(number: int, frame: Any) -> None:
     raise SystemExit(128 + number)  # unwinding removes the partial files
 
 
+def _stopped(status: Any, is_the_program: bool) -> int:
+    """Leave at once. An orderly exit would wait for the blocks that are under way."""
+    if is_the_program:
+        sys.stderr.flush()
+        os._exit(status)
+    return status
+
+
 def main(words: Sequence[str] | None = None) -> int:
     """Return the exit status."""
     # Before NumPy loads: the blocks are the parallel work, and idle BLAS threads spin.
@@ -39,7 +47,9 @@ def main(words: Sequence[str] | None = None) -> int:
         lines = getattr(commands, arguments.command)(arguments, terminal.monitor())
     except KeyboardInterrupt:
         terminal.say("rrlbs: interrupted. No result was written or replaced.")
-        return INTERRUPTED
+        return _stopped(INTERRUPTED, words is None)
+    except SystemExit as signalled:
+        return _stopped(signalled.code, words is None)
     except MemoryError:
         terminal.say("rrlbs: error: out of memory. Try --workers 1, or a smaller --block-pixels.")
         return FAILURE

@@ -113,7 +113,7 @@ def abundance(
                 f"{shade[0]} is all zeros, so it is shade, and brightness was fixed for it."
             )
             options = replace(options, brightness="fixed")
-        request = Request("abundance", options, {"library": str(known.path)})
+        request = Request("abundance", options, {"library": str(known.path)}, len(names))
         return produce(
             request,
             scenes,

@@ -10,6 +10,7 @@ from .problem import Array
 XI = 1e-4
 #: A map that varies by less than this is constant but for rounding.
 FLAT_RANGE = 1e-6
+MOST_PAIRED = 24
 
 
 def gini(abundance: Array) -> Array:
@@ -22,11 +23,15 @@ def gini(abundance: Array) -> Array:
     [0.5, 0.0]
     """
     count = abundance.shape[-2]
-    # The same number is Σ_{i<j} |a_i - a_j| / (K ‖a‖₁), which needs no slow sort across rows.
-    differences = sum(
-        np.abs(abundance[..., lag:, :] - abundance[..., :-lag, :]).sum(axis=-2)
-        for lag in range(1, count)
-    )
+    # The same number is Σ_{i<j} |a_i - a_j| / (K ‖a‖₁), which for a few rows beats sorting.
+    if count > MOST_PAIRED:
+        ranks = np.arange(1 - count, count, 2).astype(abundance.dtype)
+        differences = ranks @ np.sort(abundance, axis=-2)
+    else:
+        differences = sum(
+            np.abs(abundance[..., lag:, :] - abundance[..., :-lag, :]).sum(axis=-2)
+            for lag in range(1, count)
+        )
     total = count * abundance.sum(axis=-2)
     return differences / np.where(total == 0, 1, total)
 
@@ -70,10 +75,9 @@ def penalty_slope(abundance: Array, guidance: Array) -> Array:
     return slope
 
 
-def squared_distance(first: Array, second: Array, scratch: Array | None = None) -> Array:
+def squared_distance(first: Array, second: Array) -> Array:
     """Return the squared distance between spectra, which lie along the first axis."""
-    out = None if scratch is None else scratch[:, : first.shape[1]]
-    difference = np.subtract(first, second, out=out)
+    difference = first - second
     return np.einsum("l...,l...->...", difference, difference)
 
 

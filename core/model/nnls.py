@@ -12,7 +12,7 @@ from . import active_set
 from .problem import Array, Tick, no_tick
 
 #: Up to here pixels share few enough supports for pivoting on all of them at once to pay.
-MAX_PIVOTING_COUNT = 24
+MAX_PIVOTING_COUNT = 14
 #: Exchanging every wrong variable at once can cycle, so stragglers go to the active-set method.
 PIVOTING_ROUNDS = 12
 #: Relative to the mean diagonal. It makes dependent endmembers solvable and moves nothing else.

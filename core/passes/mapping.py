@@ -21,6 +21,8 @@ from ..scenes.scene import Block
 
 #: Values to work on at once, so that the several passes over them stay in the processor's cache.
 CHUNK_VALUES = 700_000
+#: Projections to solve at once, which bounds the memory that a large library takes.
+ESTIMATE_VALUES = 1_000_000
 #: Where the further maps lie in a stack whose first K layers are the fractions.
 FRACTIONS, PICTURE, LEARNED, INITIAL, RESIDUAL = slice(0, -6), slice(-6, -3), -3, -2, -1
 FURTHER_MAPS = 6
@@ -59,6 +61,34 @@ def map_block(block: Block, window: Window, mapper: Mapper, solved: Array | None
     return map_values(block.values, block.inside, window, mapper, solved)
 
 
+def _dots(first: Array, second: Array) -> Array:
+    return np.einsum("ln,ln->n", first, second)
+
+
+def _distances(coordinates: Array, outside: Array, dots: Array, lag: int) -> Array:
+    """Return the squared distance to the pixel `lag` further on: within a basis, and outside it.
+
+    What lies outside is small, so products give that part with no loss of precision, and save a
+    pass over the spectra.
+    """
+    beyond = np.maximum(outside[lag:] + outside[:-lag] - 2 * dots[:-lag], 0)
+    dots[:-lag] = squared_distance(coordinates[:, lag:], coordinates[:, :-lag]) + beyond
+    return dots
+
+
+def _estimate(mapper: Mapper, projections: Array, solved: Array | None) -> tuple[Array, ...]:
+    """Return the fractions, the learned guidance, and the squared error within the basis."""
+    estimator, count = mapper.estimator, mapper.count
+    readings, coordinates = np.split(projections, [estimator.readers.shape[1]])
+    if solved is not None and isinstance(estimator, LinearEstimator):
+        shares, within = estimator.given(solved[:count], coordinates)
+    else:
+        shares, within = estimator.estimate(readings, coordinates)
+    shares = shares.astype(np.float32)
+    learned = gini(shares) if solved is None or len(solved) == count else solved[count]
+    return shares, learned, _dots(within, within)
+
+
 def map_values(
     stored: Array, inside: Array, window: Window, mapper: Mapper, solved: Array | None = None
 ) -> Mapped:
@@ -66,6 +96,10 @@ def map_values(
     height, width = inside.shape
     estimator, count = mapper.estimator, mapper.count
     basis, (bands, readings) = estimator.basis.astype(np.float32), estimator.readers.shape
+    if not inside.any():
+        nothing = np.full((count + FURTHER_MAPS + 2, height, width), np.nan, np.float32)
+        across, along = (np.full((bands, side), np.nan, np.float32) for side in (width, height))
+        return Mapped(window, nothing[2:], nothing[0], nothing[1], (across, across, along, along))
     projector = np.hstack([estimator.readers, basis]).astype(np.float32, order="C")
 
     projections = np.empty((projector.shape[1], height * width), np.float32)
@@ -74,43 +108,41 @@ def map_values(
     valid = np.empty(height * width, bool)
     sides = np.empty((2, bands, height), np.float32)
     step = max(CHUNK_VALUES // (bands * width), 1)
-    first_row = last_row = np.empty(0)
-    # Fresh arrays of this size cost more than the sums. Two rooms keep the last chunk's last row.
-    scratch, *rooms = (mapper.decoder.room_for(stored[:, :step]) for _ in range(3))
+    # Fresh arrays of this size cost more than the sums. Two spares keep the last chunk's last row.
+    room, *spares = (mapper.decoder.room_for(stored[:, :step]) for _ in range(3))
+    first_row = rest = values = room
     for top in range(0, height, step):
-        rows, start = slice(top, top + step), top * width
+        rows, start, above = slice(top, top + step), top * width, rest[:, -width:]
         values, valid[start : start + step * width] = mapper.decoder(
-            stored[:, rows], inside[rows], rooms[top // step % 2]
+            stored[:, rows], inside[rows], room
         )
         end = start + values.shape[1]
-        right[start : end - 1] = squared_distance(values[:, 1:], values[:, :-1], scratch)
-        down[start : end - width] = squared_distance(values[:, width:], values[:, :-width], scratch)
-        if top:
-            down[start - width : start] = squared_distance(values[:, :width], last_row, scratch)
-        else:
-            first_row = values[:, :width].copy()
-        last_row = values[:, -width:]
         maps[PICTURE, start:end] = values[mapper.picture]
         sides[:, :, rows] = values[:, ::width], values[:, width - 1 :: width]
         projections[:, start:end] = (values.T @ projector).T
-        within = np.matmul(basis, projections[readings:, start:end], out=scratch[:, : end - start])
-        within -= values
-        outside[start:end] = np.einsum("ln,ln->n", within, within)
+        rest = spares[top // step % 2][:, : end - start]
+        np.matmul(basis, projections[readings:, start:end], out=rest)
+        rest -= values
+        outside[start:end] = _dots(rest, rest)
+        right[start : end - 1] = _dots(rest[:, 1:], rest[:, :-1])
+        down[start : end - width] = _dots(rest[:, width:], rest[:, :-width])
+        if top:
+            down[start - width : start] = _dots(rest[:, :width], above)
+        else:
+            first_row = values[:, :width].copy()
+    last_row = values[:, -width:]
+    right = _distances(projections[readings:], outside, right, 1)
+    down = _distances(projections[readings:], outside, down, width)
 
     maps[PICTURE, ~valid] = np.nan
-    chosen = slice(None) if valid.all() else valid
-    coordinates = projections[readings:, chosen]
-    if solved is not None and isinstance(estimator, LinearEstimator):
-        shares, within = estimator.given(solved[:count].reshape(count, -1)[:, chosen], coordinates)
-    else:
-        shares, within = estimator.estimate(projections[:readings, chosen], coordinates)
-    shares = shares.astype(np.float32)
-    maps[FRACTIONS, chosen] = shares
-    maps[LEARNED, chosen] = gini(shares)
-    if solved is not None and len(solved) > count:
-        maps[LEARNED, chosen] = solved[count].ravel()[chosen]
-    error = outside[chosen] + np.einsum("dn,dn->n", within, within)
-    maps[RESIDUAL, chosen] = np.sqrt(error) * mapper.to_rms
+    parts = -(-projections.size // ESTIMATE_VALUES)
+    for part in np.array_split(np.flatnonzero(valid), parts):
+        unbroken = part.size and part[-1] - part[0] < part.size
+        chosen = slice(part[0], part[-1] + 1) if unbroken else part
+        known = None if solved is None else solved.reshape(len(solved), -1)[:, chosen]
+        shares, learned, error = _estimate(mapper, projections[:, chosen], known)
+        maps[FRACTIONS, chosen], maps[LEARNED, chosen] = shares, learned
+        maps[RESIDUAL, chosen] = np.sqrt(outside[chosen] + error) * mapper.to_rms
 
     blank = np.where(valid, 0, np.nan).astype(np.float32).reshape(height, width)
     right, down = right.reshape(height, width) + blank, down.reshape(height, width) + blank

@@ -13,13 +13,13 @@ from ..model.guidance import rescale
 from ..model.problem import Array, Tick
 from ..runtime.execution import Runner
 from ..scenes.array import ArrayScene
-from ..scenes.grid import STRIP_PIXELS
 from .mapping import (
     FRACTIONS,
     FURTHER_MAPS,
     INITIAL,
     LEARNED,
     RESIDUAL,
+    Mapped,
     Mapper,
     map_block,
     map_values,
@@ -27,6 +27,9 @@ from .mapping import (
 )
 from .sampling import split_positions
 from .solution import Solution
+
+#: Writing costs little more for this many values than for a few.
+STRIP_VALUES = 2_000_000
 
 
 def _solved(solution: Solution, number: int) -> Array | None:
@@ -47,17 +50,24 @@ def stream(
     """Yield a scene's maps in strips large enough to write cheaply. The guidance is raw."""
     scene = solution.survey.scenes[number]
     grid, mapper, solved = scene.info.grid, solution.mapper(scene), _solved(solution, number)
+    windows = runner.windows(scene)
     tasks = (
         (window, (mapper, None if solved is None else solved[(slice(None), *window.toslices())]))
-        for window in runner.windows(scene)
+        for window in windows
     )
+
+    def blocks() -> Iterator[Mapped]:
+        for done, block in enumerate(runner.map(map_block, scene, tasks), 1):
+            tick(done / len(windows))
+            yield block
+
     top, held = 0, []
-    for window, maps in stitch(runner.map(map_block, scene, tasks), mapper.sigma):
+    for window, maps in stitch(blocks(), mapper.sigma):
         bottom = window.row_off + window.height
-        tick(bottom / grid.height)
         held.append(maps)
-        if (bottom - top) * grid.width >= STRIP_PIXELS or bottom == grid.height:
-            yield Window(0, top, grid.width, bottom - top), np.concatenate(held, axis=1)
+        if (bottom - top) * grid.width * len(maps) >= STRIP_VALUES or bottom == grid.height:
+            strip = np.concatenate(held, axis=1) if len(held) > 1 else maps
+            yield Window(0, top, grid.width, bottom - top), strip
             top, held = bottom, []
 
 

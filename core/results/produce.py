@@ -62,7 +62,7 @@ def produce(
     """Check the outputs, call `solve` for the first half of the progress, then map and write."""
     count, options = len(scenes), request.options
     if destinations is None:
-        with runner(options, monitor) as workers:
+        with runner(options, monitor, request.materials) as workers:
             solution = _solve(request, solve, workers)
             with monitor.stage("mapping", 0.5, 1) as tick:
                 ticks = [part(tick, number, number + 1, count) for number in range(count)]
@@ -70,7 +70,10 @@ def produce(
         return Outcome(Findings.of(solution), solution, maps=maps)
 
     inputs = [*other_inputs, *(file for scene in scenes for file in scene.info.files)]
-    with staged(inputs, destinations.overwrite) as staging, runner(options, monitor) as workers:
+    with (
+        staged(inputs, destinations.overwrite) as staging,
+        runner(options, monitor, request.materials) as workers,
+    ):
         grids = [(scene.info.stem, scene.info.grid) for scene in scenes]
         lacking = () if options.intervals else ("lower", "upper")
         folder = ResultFolder(staging, destinations, grids, lacking)

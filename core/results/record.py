@@ -32,6 +32,8 @@ class Request:
     options: Options
     #: The job's own arguments, by their names on the command line.
     arguments: dict[str, Any]
+    #: How many it maps, if a library says so beforehand.
+    materials: int = 0
 
 
 def command(request: Request, scenes: Sequence[Scene]) -> str:

@@ -42,6 +42,7 @@ def write_report(
     """Write `report.html` for these stems and summaries, and say whether that was possible."""
     if not can_report(monitor):
         return False
+    monitor.check()
     from ..report import result_page as page
 
     findings, solution, options = outcome.findings, outcome.solution, record["options"]

@@ -146,7 +146,8 @@ class RasterWriter:
 
 
 def _check_same(found: Array, wanted: Array) -> None:
-    if not ((found == wanted) | ((found != found) & (wanted != wanted))).all():
+    same = found.tobytes() == wanted.tobytes()  # but a format may store NaN with other bits
+    if not (same or np.array_equal(found, wanted, equal_nan=True)):
         raise OSError("what was read back is not what was written")
 
 

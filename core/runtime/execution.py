@@ -51,10 +51,11 @@ class Runner:
     monitor: Monitor
     #: None on a cluster, whose workers read for themselves.
     spool: Spool | None = None
+    materials: int = 0
 
     def windows(self, scene: Scene) -> list[Window]:
         """Return the scene's blocks."""
-        return windows(scene.info, self.options.block_pixels, self.workers)
+        return windows(scene.info, self.options.block_pixels, self.workers, self.materials)
 
     def map(
         self, function: Callable[..., Any], scene: Scene, tasks: Iterable[Task]
@@ -154,8 +155,8 @@ def _cores() -> int:
 
 
 @contextmanager
-def runner(options: Options, monitor: Monitor) -> Iterator[Runner]:
-    """Provide workers for one job."""
+def runner(options: Options, monitor: Monitor, materials: int = 0) -> Iterator[Runner]:
+    """Provide workers for one job. One that maps many `materials` gets smaller blocks."""
     with ExitStack() as stack:
         stack.enter_context(one_blas_thread())
         spool = None if options.scheduler else stack.enter_context(closing(Spool()))
@@ -165,4 +166,4 @@ def runner(options: Options, monitor: Monitor) -> Iterator[Runner]:
             workers = min(_cores(), MOST_WORKERS)
             executor = ThreadPoolExecutor(options.workers or workers, "rrlbs")
             stack.callback(executor.shutdown, wait=False, cancel_futures=True)
-        yield Runner(executor, options.workers or workers, options, monitor, spool)
+        yield Runner(executor, options.workers or workers, options, monitor, spool, materials)

@@ -21,8 +21,8 @@ from ..scenes.scene import Block, Scene
 #: It takes at most this, and this share of what is free, since the folder may be in memory.
 MOST_BYTES, MOST_SHARE = 4 * 2**30, 0.25
 #: A read is slow if it took longer than this many seconds, plus this many for each byte. Writing
-#: a block and reading it back take about a third of that.
-SLOW_START, SLOW_BYTE = 0.02, 2e-9
+#: a block and reading it back take up to half of that.
+SLOW_START, SLOW_BYTE = 0.02, 4e-9
 
 
 class Spool:

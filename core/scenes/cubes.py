@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from itertools import product
 from typing import Protocol
 
 import numpy as np
@@ -15,6 +16,8 @@ from ..model.problem import Array
 #: Where the chunks that hold one pixel's bands are larger than this together, they are read in
 #: parts and so decoded several times. That is slower, but memory stays bounded.
 MOST_CELL_BYTES = 256 * 2**20
+#: The part of a swath under a square of this many pixels stays in the processor's cache.
+LOOK_UP_SIDE = 54
 
 
 class Cube(Protocol):
@@ -62,7 +65,11 @@ class ArrayCube:
         kept = [axis for axis in self.axes if axis is not None]
         values = np.moveaxis(self.variable[tuple(index)], kept, range(-len(kept), 0))
         values = values.reshape(-1, *values.shape[-2:])[:, :: -1 if self.flipped else 1]
-        return values if self.bands is None else values[list(self.bands)]
+        if self.bands is None:
+            return values
+        if set(np.diff(self.bands)) == {-1}:  # a view, which saves PRISMA a copy
+            return values[self.bands[-1] : self.bands[0] + 1][::-1]
+        return values[list(self.bands)]
 
 
 @dataclass(frozen=True)
@@ -107,11 +114,18 @@ class LookedUp:
         count, height, width = self.swath.shape
         rows, columns = np.nan_to_num(self.table.read(window)).astype(np.int64) - 1
         seen = (rows >= 0) & (columns >= 0) & (rows < height) & (columns < width)
-        if not seen.any():
-            return np.full((count, *seen.shape), self.fill, self.swath.variable.dtype.type)
+        values = np.empty((*seen.shape, count), self.swath.variable.dtype.type)
+        # A chunk is decoded whole, so it is best visited once.
+        side = LOOK_UP_SIDE if self.swath.variable.chunks is None else max(seen.shape)
+        for top, left in product(range(0, window.height, side), range(0, window.width, side)):
+            square = np.s_[top : top + side, left : left + side]
+            if seen[square].any():
+                values[square] = self._gather(rows[square], columns[square], seen[square])
+        values[~seen] = self.fill
+        return values.transpose(2, 0, 1)
+
+    def _gather(self, rows: Array, columns: Array, seen: Array) -> Array:
         top, left = int(rows[seen].min()), int(columns[seen].min())
         bottom, right = int(rows[seen].max()) + 1, int(columns[seen].max()) + 1
         part = self.swath.read(Window(left, top, right - left, bottom - top)).transpose(1, 2, 0)
-        values = part[(rows - top) * seen, (columns - left) * seen]
-        values[~seen] = self.fill
-        return values.transpose(2, 0, 1)
+        return part[(rows - top) * seen, (columns - left) * seen]

@@ -44,9 +44,10 @@ def fill_pixels(values: Array, dtype: Any) -> Array:
     """Return True for each column of (bands, N) that has one fill value in every band."""
     fill = values[0] == values[-1]
     if fill.any():
-        suspects = values[:, fill]
-        known = (suspects[0, :, None] == fill_values(dtype)).any(axis=1)
-        fill[fill] = known & (suspects == suspects[0]).all(axis=0)
+        fill[fill] = (values[0, fill, None] == fill_values(dtype)).any(axis=1)
+    if fill.mean() > 0.05:  # picking so many out would take longer than comparing all
+        return fill & (values == values[0]).all(axis=0)
+    fill[fill] = (values[:, fill] == values[0, fill]).all(axis=0)
     return fill
 
 
@@ -81,11 +82,12 @@ class Decoder:
                 target[filled : filled + end - start] = stored[start:end]
                 filled += end - start
         valid = inside.ravel() & ~fill_pixels(values, stored.dtype)
+        if not valid.all():  # first, so that the search for holes can mostly end at once
+            np.copyto(values, 0, where=~valid)
         missing = holes(values, self.nodata + NEVER_MEASURED)
         if missing is not None:
             valid &= ~missing.any(axis=0)
-        if not valid.all():
-            values[:, ~valid] = 0
+            np.copyto(values, 0, where=~valid)
         values *= self.gain.astype(np.float32)[:, None]
         if self.shift.any():
             values += self.shift.astype(np.float32)[:, None] * valid

@@ -1,4 +1,4 @@
-"""Uncompressed files, read straight into an array. That is five to ten times as fast as GDAL."""
+"""Rasters that are one plain array: ENVI, and an uncompressed GeoTIFF in strips."""
 
 from __future__ import annotations
 
@@ -11,8 +11,8 @@ import numpy as np
 from rasterio.enums import Interleaving
 from rasterio.windows import Window
 
-from ..errors import InputError
 from ..files import envi
+from ..files.raw import RawArray
 from ..model.problem import Array
 
 #: The order of band, row and column in the file.
@@ -21,31 +21,15 @@ _ORDERS = {"bsq": (0, 1, 2), "bil": (1, 0, 2), "bip": (1, 2, 0)}
 
 @dataclass(frozen=True)
 class RawCube:
-    """Values that lie one after another from `offset` on, in this machine's byte order."""
+    """An array in this machine's byte order, and which of band, row and column its axes are."""
 
-    name: str
-    offset: int
-    dtype: str
-    shape: tuple[int, int, int]
-    interleave: str
+    array: RawArray
+    order: tuple[int, int, int]
 
     def read(self, window: Window) -> Array:
-        """Return a window, from whole rows."""
-        (count, height, width), order = self.shape, _ORDERS[self.interleave]
-        values = np.empty([(count, window.height, width)[axis] for axis in order], self.dtype)
-        planes = values if self.interleave == "bsq" else values[None]
-        try:
-            with open(self.name, "rb") as file:
-                for number, plane in enumerate(planes):
-                    file.seek(self.offset + (number * height + window.row_off) * plane[0].nbytes)
-                    if file.readinto(plane.data) < plane.nbytes:
-                        raise OSError(0, "it ends early")
-        except OSError as error:
-            raise InputError(
-                f"{self.name} is truncated or damaged ({error.strerror}). "
-                "Copy or download it again."
-            ) from None
-        return values.transpose(np.argsort(order))[:, :, window.toslices()[1]]
+        """Return a window."""
+        index = (slice(None), *window.toslices())
+        return self.array[[index[axis] for axis in self.order]].transpose(np.argsort(self.order))
 
 
 def _of_envi(header: envi.Header) -> tuple[int, str] | None:
@@ -92,5 +76,8 @@ def raw_cube(raster: Any, header: envi.Header) -> RawCube | None:
     if raster.driver not in ("ENVI", "GTiff") or not os.path.isfile(raster.name):
         return None
     layout = _of_envi(header) if raster.driver == "ENVI" else _of_tiff(raster)
-    shape = raster.count, raster.height, raster.width
-    return layout and RawCube(raster.name, layout[0], raster.dtypes[0], shape, layout[1])
+    if layout is None:
+        return None
+    order = _ORDERS[layout[1]]
+    shape = tuple((raster.count, *raster.shape)[axis] for axis in order)
+    return RawCube(RawArray(raster.name, layout[0], raster.dtypes[0], shape), order)

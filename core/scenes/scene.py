@@ -20,6 +20,8 @@ from .masks import Mask
 #: Values in a block. Opening the file for each costs little at this size, and a few blocks in
 #: flight stay far below the memory target.
 BLOCK_VALUES = 8_000_000
+#: Solving for one more material takes the memory of this many bands.
+MATERIAL_COST = 8
 #: A small scene has smaller blocks, down to this size, so that no worker waits long for the last.
 BLOCKS_PER_WORKER, LEAST_BLOCK_PIXELS = 6, 5000
 
@@ -111,15 +113,15 @@ class FileScene:
     coverage: Cube | None = None
 
     def read(self, window: Window) -> Block:
-        """Return a block. One that the user's masks exclude is not read from the file."""
+        """Return a block. One that is wholly masked or uncovered is not read from the file."""
         inside = self.info.inside(window)
+        if self.coverage and inside.any():
+            inside &= self.coverage.read(window)[0] > 0
         if not inside.any():
             return Block(
                 np.zeros((len(self.info.bands), *inside.shape), self.info.dtype), inside, inside
             )
         values = self.cube.read(window)
-        if self.coverage:
-            inside &= self.coverage.read(window)[0] > 0
         if self.info.bands.alpha is not None:
             inside &= values[self.info.bands.alpha] > 0
         return Block.of(values, inside, self.info.flagged(window))
@@ -154,11 +156,15 @@ def check_size(name: str, bands: int, height: int, width: int, dtype: str) -> No
         )
 
 
-def windows(info: SceneInfo, block_pixels: int | None, workers: int = 1) -> list[Window]:
+def windows(
+    info: SceneInfo, block_pixels: int | None, workers: int = 1, materials: int = 0
+) -> list[Window]:
     """Cover the scene in reading order, with whole storage cells unless the size is given."""
     height, width = info.grid.height, info.grid.width
     shared_out = max(height * width // (BLOCKS_PER_WORKER * workers), LEAST_BLOCK_PIXELS)
-    budget = block_pixels or min(BLOCK_VALUES // len(info.bands), shared_out)
+    budget = block_pixels or min(
+        BLOCK_VALUES // (len(info.bands) + MATERIAL_COST * materials), shared_out
+    )
     cell_rows, cell_columns = (1, 1) if block_pixels else info.cell
     columns = min(max(budget // (cell_rows * cell_columns), 1) * cell_columns, width)
     rows = max(budget // (cell_rows * columns), 1) * cell_rows

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 from ...dependencies import require
 from ...model.problem import Array
+from ..raw import RawArray
 from .variables import Attributes, Container, Index, Variable, plain
 
 #: Only netCDF's own bookkeeping has this name.
@@ -26,6 +28,22 @@ def _read(variable: Variable, index: Index) -> Array:
         return file[variable.path][index]
 
 
+def _read_raw(array: RawArray, variable: Variable, index: Index) -> Array:
+    is_box = len(index) == 3 and all(part.step in (None, 1) for part in index)
+    return array[index] if is_box else _read(variable, index)
+
+
+def _reader(name: str, item: Any) -> Any:
+    """Go round h5py for a cube that is stored whole, since it lets one thread read at a time."""
+    offset = item.id.get_offset() if item.ndim == 3 and item.size else None
+    plain_numbers = item.dtype.kind in "iuf" and item.id.get_type() == require(
+        "h5py", name
+    ).h5t.py_create(item.dtype)
+    if offset and plain_numbers and item.id.get_storage_size() == item.size * item.dtype.itemsize:
+        return partial(_read_raw, RawArray(name, offset, item.dtype, item.shape))
+    return _read
+
+
 def describe(name: str) -> Container:
     """Return the file's arrays and attributes."""
     found = Container(name, {}, {})
@@ -38,7 +56,9 @@ def describe(name: str) -> Container:
             is_scale = attrs.get("CLASS") == "DIMENSION_SCALE" and item.ndim == 1
             names = [path] if is_scale else [d[0].name if len(d) else d.label for d in item.dims]
             layout = tuple(own.rpartition("/")[2] for own in names), item.shape, item.dtype
-            found.variables[path] = Variable(name, path, *layout, attrs, item.chunks, _read)
+            found.variables[path] = Variable(
+                name, path, *layout, attrs, item.chunks, _reader(name, item)
+            )
 
     with _file(name) as file:
         visit("", file)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,15 +26,23 @@ LEAST_FADE = 0.02
 _BATCH = 2048
 
 
+def _in_batches(function: Callable[[slice], Array], size: int) -> Iterator[Array]:
+    """Yield the function of each batch in order. Two threads fill the wait of a job's workers."""
+    batches = [slice(start, start + _BATCH) for start in range(0, size, _BATCH)]
+    with ThreadPoolExecutor(2) as threads:
+        yield from (threads.map if len(batches) > 2 else map)(function, batches)
+
+
 def second_moments(pixels: Array, weights: Array | None = None) -> Array:
     """Return X diag(weights)² Xᵀ / N in float64, without a float64 copy of X."""
-    moments = np.zeros((len(pixels), len(pixels)))
-    for start in range(0, pixels.shape[1], _BATCH):
-        batch = pixels[:, start : start + _BATCH].astype(float)
+
+    def of(batch: slice) -> Array:
+        values = pixels[:, batch].astype(float)
         if weights is not None:
-            batch *= weights[start : start + _BATCH]
-        moments += batch @ batch.T
-    return moments / pixels.shape[1]
+            values *= weights[batch]
+        return values @ values.T
+
+    return sum(_in_batches(of, pixels.shape[1]), np.zeros((len(pixels),) * 2)) / pixels.shape[1]
 
 
 def principal_axes(moments: Array) -> tuple[Array, Array]:
@@ -107,12 +117,15 @@ def _if_few(odd: Array) -> Array:
 
 
 def _unspiked(pixels: Array, to_error: Array) -> Array:
-    errors = np.abs(to_error.astype(pixels.dtype) @ pixels)
-    some = slice(None, None, max(pixels.shape[1] // 1000, 1))
+    to_error, some = (
+        to_error.astype(pixels.dtype),
+        pixels[:, :: max(pixels.shape[1] // 1000, 1)].copy(),
+    )
     # The second term keeps rounding from passing for spikes in noise-free data.
-    usual = 1.48 * np.median(errors[:, some], axis=1) + 1e-3 * np.abs(pixels[:, some]).mean()
-    errors /= usual[:, None].astype(pixels.dtype)
-    return _if_few(errors.max(axis=0) > SPIKE_LIMIT)
+    usual = 1.48 * np.median(np.abs(to_error @ some), axis=1) + 1e-3 * np.abs(some).mean()
+    to_error /= usual[:, None].astype(pixels.dtype)
+    worst = _in_batches(lambda own: np.abs(to_error @ pixels[:, own]).max(axis=0), pixels.shape[1])
+    return _if_few(np.concatenate(list(worst)) > SPIKE_LIMIT)
 
 
 @dataclass(frozen=True)

@@ -105,6 +105,7 @@ def _crowd(problem: Problem, prepared: Prepared, size: int, tick: Tick) -> Array
         prepared.draw(first + 1)
         numbers = range(first, min(first + CROWD_BATCH, size))
         descent = _begin(problem, prepared, numbers, part(tick, first, numbers.stop, size))
+        tick(numbers.stop / size)
         descent.run_round(CROWD_ITERATIONS, relearn=False)
         found.append(descent.endmembers)
     return np.concatenate(found).astype(float)
@@ -114,7 +115,9 @@ def rough_endmembers(problem: Problem, tick: Tick) -> Array:
     """Return endmembers from one batch of short descents, for uses that average several counts."""
     prepared = Prepared(problem)
     mean = consensus.mean_endmembers(_crowd(problem, prepared, CROWD_BATCH, tick))
-    return consensus.towards_purest(prepared.pixels, mean) / problem.trust[:, None]
+    return (
+        consensus.towards_purest(prepared.pixels, mean, part(tick, 1, 1)) / problem.trust[:, None]
+    )
 
 
 def _is_clear(prepared: Prepared, endmembers: Array, votes: Array) -> bool:
@@ -133,7 +136,7 @@ def _steady_count(problem: Problem, undecided: int, tick: Tick) -> int | None:
         smaller = replace(few, count=count)
         prepared = Prepared(smaller)
         starts = _crowd(smaller, prepared, 2 * CROWD_BATCH, tick)
-        votes = consensus.agreement(prepared.few, consensus.mean_endmembers(starts), starts)
+        votes = consensus.agreement(prepared.few, consensus.mean_endmembers(starts), starts, tick)
         undecided = int((votes.mean(axis=0) < CLEAR_MAJORITY).sum())
     return None if undecided else count
 
@@ -145,7 +148,7 @@ def fit(problem: Problem, tick: Tick) -> Fit:
     descent = _begin(problem, prepared, range(options.starts), part(tick, 0, 0.1))
     iterations, converged, starts = _race(descent, options, part(tick, 0.1, 0.3))
     endmembers, refinement = descent.endmembers[0].astype(float), "none"
-    votes = consensus.agreement(prepared.few, endmembers, starts)
+    votes = consensus.agreement(prepared.few, endmembers, starts, part(tick, 0.3, 0.3))
 
     if not options.no_refine:
         given = prepared.pixels, prepared.balance, endmembers, prepared.misfit
@@ -154,10 +157,11 @@ def fit(problem: Problem, tick: Tick) -> Fit:
     # Where the facets place the endmembers, the best start is right, however few found it.
     if refinement == "pure pixels" and not _is_clear(prepared, endmembers, votes):
         size = options.starts * max(CROWD * CROWD_COUNT // max(problem.count, CROWD_COUNT), 2)
-        crowd = _crowd(problem, prepared, size, part(tick, 0.45, 0.9))
+        crowd = _crowd(problem, prepared, size, part(tick, 0.45, 0.85))
         mean, refinement = consensus.mean_endmembers(crowd), "mean of starts"
-        endmembers, starts = consensus.towards_purest(prepared.pixels, mean), crowd[:POLLED]
-        votes = consensus.agreement(prepared.few, mean, starts)
+        endmembers = consensus.towards_purest(prepared.pixels, mean, part(tick, 0.85, 0.9))
+        starts = crowd[:POLLED]
+        votes = consensus.agreement(prepared.few, mean, starts, part(tick, 0.9, 0.9))
         rivals = crowd[:CROWD_BATCH] / problem.trust[:, None]
         undecided = int((votes.mean(axis=0) < DECIDED).sum())
         doubt = Doubt(_steady_count(problem, undecided, part(tick, 0.9, 1))) if undecided else None

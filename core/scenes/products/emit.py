@@ -65,7 +65,7 @@ def read(file: SceneFile) -> FileScene:
             *[0] * 6,
         ][:6]
         grid = north_up(columns.shape[1:], (left, top), (across, -down), 4326, file.source)
-        scene = replace(scene, cube=LookedUp(swath, table, _FILL)).but(
+        scene = replace(scene, cube=LookedUp(swath, table, _FILL), coverage=columns).but(
             grid=grid, cell=CELL, fill=_FILL
         )
         cloud = LookedUp(layer, table, 0) if layer else None

@@ -80,8 +80,9 @@ def _stack(file: SceneFile) -> FileScene:
         bands = _scaled(bands, next(stated), offsets, next(stated), file.source)
         if scene.info.dtype.startswith("float"):
             bands, notes = without_stale_scale(bands, lambda: some_values(scene), scene.info.stem)
-    cube: Any = scene.cube
-    layers = [replace(cube, bands=(n,)) for n, name in enumerate(names, 1) if name == "SCL"]
+    layers = [
+        layer_of(Path(file.source), None, n)[0] for n, name in enumerate(names, 1) if name == "SCL"
+    ]
     flags = tuple(
         Flag(label, layer, values) for layer in layers for label, values in _FLAGS.items()
     )

@@ -24,7 +24,7 @@ def test_gini_of_worked_examples(abundance, expected):
     assert guidance.gini(np.array(abundance, float)[:, None])[0] == pytest.approx(expected)
 
 
-@given(st.integers(2, 15), st.integers(0, 99))
+@given(st.integers(2, 40), st.integers(0, 99))
 def test_gini_is_the_papers_sorted_sum(count, seed):
     abundance = np.random.default_rng(seed).random((count, 9)) ** 3
     ranks = (count - np.arange(1, count + 1) + 0.5) / count

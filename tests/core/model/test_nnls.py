@@ -3,9 +3,12 @@ import scipy.optimize
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rrlbs.core.model import nnls
+from rrlbs.core.libraries.formats import read_library
+from rrlbs.core.model import active_set, nnls
 from rrlbs.core.model.mapping.abundance import Inversion
+from rrlbs.core.model.mapping.estimator import LinearEstimator
 from rrlbs.core.model.metrics import fractions
+from support import read_raster
 
 
 def problem(seed, count):
@@ -59,3 +62,28 @@ def test_a_dark_material_gets_only_the_room_that_is_left():
     np.testing.assert_allclose(
         Inversion(endmembers, np.ones(3), 0, 1e-3).amounts(shore).ravel(), [0.4, 0.6], atol=1e-4
     )
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 999), st.sampled_from([3, 25, 38]), st.booleans())
+def test_the_active_set_method_settles_on_scipys_solution_from_any_start(seed, count, cold):
+    endmembers, pixels = problem(seed, count)
+    pixels[:, 0], pixels[:, 1], pixels[:, 2] = 0, -1, endmembers[:, 1]
+    start = np.random.default_rng(seed).normal(size=(count, 25)).clip(0) * (not cold)
+    found, unsettled = active_set.solve(endmembers.T @ endmembers, endmembers.T @ pixels, start)
+    expected = [scipy.optimize.nnls(endmembers, x)[0] for x in pixels.T]
+    assert len(unsettled) <= 1  # the exact fit has only rounding to go by
+    np.testing.assert_allclose(
+        np.delete(found.T, unsettled, 0), np.delete(expected, unsettled, 0), atol=1e-7
+    )
+
+
+def test_a_real_library_maps_as_scipy_does_despite_float32(shared):
+    library = read_library(shared / "field/libraries/library_berlin.sli", print)
+    spectra = np.column_stack([own.values for own in library.spectra]) / 1e4
+    pixels = read_raster(shared / "surveyed/berlin/scene.tif")[:, ::4, ::4].reshape(177, -1)
+    pixels = (pixels[:, pixels.min(axis=0) > -999] / 1e4).astype("f4")
+    estimator = LinearEstimator.of(Inversion(spectra, np.ones(177)))
+    seen = (axes.T.astype("f4") @ pixels for axes in (estimator.readers, estimator.basis))
+    expected = np.transpose([scipy.optimize.nnls(spectra, x)[0] for x in pixels.T])
+    np.testing.assert_allclose(estimator.estimate(*seen)[0], fractions(expected), atol=2e-4)

@@ -45,7 +45,8 @@ def check(source, truth, **options):
     physical = values * bands.scale[:, None, None] + bands.offset[:, None, None]
     np.testing.assert_allclose(physical, truth.cube, atol=2e-5)
     np.testing.assert_allclose(bands.wavelengths, truth.nm)
-    np.testing.assert_array_equal(~inside, truth.flagged * (not options))
+    off_the_swath = truth.cube[0] == -9999
+    np.testing.assert_array_equal(~inside, truth.flagged * (not options) | off_the_swath)
     assert tuple(np.flatnonzero(bands.flagged)) == truth.bad_bands
     assert info.grid.crs.to_epsg() == truth.epsg
     assert (

@@ -1,0 +1,57 @@
+import errno
+import io
+import tempfile
+
+import numpy as np
+import pytest
+
+import rrlbs
+from rrlbs.core.runtime import spool
+from rrlbs.core.scenes.scene import FileScene
+from support import assert_same_maps, write_raster
+
+
+@pytest.fixture
+def reads(monkeypatch):
+    """Makes every read count as slow, and lists them."""
+    listed, read = [], FileScene.read
+    monkeypatch.setattr(spool, "SLOW_START", -1)
+    monkeypatch.setattr(
+        FileScene, "read", lambda self, window: listed.append(window) or read(self, window)
+    )
+    return listed
+
+
+def unmix(scene):
+    return rrlbs.unmix(scene, 3, block_pixels=36 * 6)
+
+
+@pytest.mark.parametrize("layout", [{}, {"compress": "deflate", "interleave": "band"}])
+def test_a_slow_scene_is_read_once_for_the_same_maps(tmp_path, small, request, layout):
+    scene = write_raster(tmp_path / "s.tif", small.cube, **layout)
+    expected, reads = unmix(scene), request.getfixturevalue("reads")
+    found = unmix(scene)
+    assert len(reads) == 6
+    np.testing.assert_array_equal(found.abundance, expected.abundance)
+
+
+def test_it_is_bounded_and_leaves_no_file(tmp_path, scene, reads, monkeypatch):
+    (tmp_path / "temporary").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "temporary"))
+    monkeypatch.setattr(spool, "MOST_BYTES", int(2.5 * 36 * 6 * 40 * 2))
+    unmix(scene)
+    assert len(reads) == 6 + 4 and not list((tmp_path / "temporary").iterdir())
+
+
+def test_a_full_disk_is_done_without(scene, reads, monkeypatch):
+    class Filling(io.BytesIO):
+        def write(self, data):
+            if self.tell() > 30_000:
+                raise OSError(errno.ENOSPC, "No space left on device")
+            return super().write(data)
+
+    expected, file = unmix(scene), Filling()
+    monkeypatch.setattr(tempfile, "TemporaryFile", lambda **_: file)
+    reads.clear()
+    assert_same_maps(unmix(scene), expected, 0)
+    assert len(reads) == 12 and file.closed
