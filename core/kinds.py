@@ -12,7 +12,7 @@ _WORDS = {
     SNOW: r"snow|ice|cloud|glacier",
     BUILT: r"impervious|built|building|urban|roof|road|street|asphalt|concrete|pavement|paved|rock",
     DRY: r"soil|sand|dirt|dry|npv|litter|straw|stubble|bare|non[- ]?photosynthetic",
-    GREEN: r"veg|vegetation|tree|forest|wood|grass|lawn|meadow|crop|shrub|leaf|leaves|green|pv|gv",
+    GREEN: r"veg(etation)?|plant|tree|forest|wood|grass|lawn|meadow|crop|shrub|lea(f|ves)|green|[pg]v",
 }
 
 

@@ -12,7 +12,7 @@ from ..limits import MAX_SIDECAR_BYTES
 from ..model.problem import Array
 from . import envi
 from .bands import from_header
-from .cells import Row, decimal_mark, is_missing, is_number, split_rows, to_number
+from .cells import Row, decimal_mark, is_number, split_rows, to_number
 from .text import read_text
 from .units import counts_bands, to_nanometres
 
@@ -32,13 +32,13 @@ def _table(text: str, source: str) -> tuple[list[str], Array]:
     numeric = [row for row in rows if any(map(is_number, row.cells)) and row.cells[0][:1] != "#"]
     if not numeric:
         raise InputError(f"{source} holds no wavelengths. List a band's centre on each line.")
-    labels = [row.cells for row in rows if row.line < numeric[0].line][-1:] or [[]]
     mark, width = decimal_mark(numeric, source), min(len(row.cells) for row in numeric)
-    kept = [
-        p for p in range(width) if is_number(numeric[0].cells[p]) or is_missing(numeric[0].cells[p])
-    ]
+    labels = [row.cells for row in rows if row.line < numeric[0].line][-2:]
+    # A row of units may follow the labels. A title is shorter than both.
+    labels = [own for own in labels if len(own) >= len(labels[-1]) > 1] or labels[-1:]
+    kept = [p for p in range(width) if any(is_number(row.cells[p]) for row in numeric)]
     table = np.array([[to_number(r.cells[p], mark, r.line, source) for r in numeric] for p in kept])
-    named = [labels[0][p] if p < len(labels[0]) else "" for p in kept]
+    named = [" ".join(own[p] for own in labels if p < len(own)).strip() for p in kept]
     return (named, table) if len(numeric) > 2 or len(kept) < 4 else ([""] * len(numeric), table.T)
 
 

@@ -85,7 +85,7 @@ def next_step(job: str, names: Sequence[str], kinds_repeat: bool, evidence: Evid
         first, second = np.unravel_index((lost + lost.T).argmax(), lost.shape)
         return (
             f"Mark more pure samples of {names[first]} and {names[second]}, which are mistaken for "
-            "each other most, or merge the two."
+            "each other most."
         )
     if job == "unmix":
         step = "giving those of one kind the same name" if kinds_repeat else "by their spectra"

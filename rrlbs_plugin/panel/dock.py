@@ -111,7 +111,7 @@ class Panel(QgsDockWidget):
         chosen = next((source for source in wanted if source in self._listed), None)
         self.ui.results.clear()
         for source in self._listed:
-            self.ui.results.addItem("/".join(Path(source).parts[-2:]), source)
+            self.ui.results.addItem(project.title(self.project, source), source)
         # A scene that had moved may just have been added.
         if chosen != self.source or (self.inspection and None in self.inspection.sources):
             self.show_result(chosen)
@@ -263,9 +263,9 @@ class Panel(QgsDockWidget):
         self._offer([])
 
     def _mark(self, marks: list[tuple[str, Any]]) -> None:
-        folder = self.project.absolutePath() or runs.home_of(self.inspection.result).parent
         try:
-            samples.mark(self.project, Path(folder), marks)
+            samples.mark(self.project, runs.samples_folder(self.inspection, self.project), marks)
+            self.ui.say(f"The samples are in {samples.layer_in(self.project).source()}")
         except RRLbSError as error:
             self.ui.say(str(error))
         self._update()
@@ -293,7 +293,9 @@ class Panel(QgsDockWidget):
     def _ran(self, results: dict[str, Any], messages: list[str]) -> None:
         self.run = None
         if results:
-            saved = f"Saved in {Path(results['ABUNDANCE']).parent}"
+            folder = Path(results["ABUNDANCE"]).parent
+            temporary = "a temporary folder, as the first result was. QGIS removes it on closing."
+            saved = f"Saved in {temporary if project.is_temporary(folder) else folder}"
             self.show_result(results["ABUNDANCE"], True, saved, *messages)
         else:
             self.ui.say(*(messages[-1:] or ["Cancelled."]))

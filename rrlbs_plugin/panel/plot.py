@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from itertools import groupby
+from itertools import accumulate, groupby
+from statistics import median
 from typing import Any, NamedTuple
 
 from qgis.PyQt.QtCore import QLineF, QPointF, QRectF, Qt
@@ -13,6 +14,8 @@ from qgis.PyQt.QtWidgets import QSizePolicy, QWidget
 
 #: The materials' colours are made for white, so the chart is white in a dark theme too.
 PAPER, INK, SHADE, FIT = "#FFFFFF", "#111111", "#E2E2E2", "#E6007E"
+#: A step of this many usual ones is a gap, unless the bands are as few as Sentinel-2's.
+GAP, FEW_BANDS = 4, 20
 
 
 class Curve(NamedTuple):
@@ -51,6 +54,11 @@ class SpectrumPlot(QWidget):
         known = all(map(math.isfinite, wavelengths))
         self._places = list(wavelengths) if known else list(range(1, len(wavelengths) + 1))
         self._unit, self.distrusted = "nm" if known else "band", list(distrusted)
+        # No line bridges a gap in the wavelengths, or runs back where two detectors overlap.
+        steps = [after - before for before, after in zip(self._places, self._places[1:])]
+        usual = median(steps) if len(steps) > FEW_BANDS else 0
+        breaks = (bool(usual) and not 0 < step / usual < GAP for step in steps)
+        self._stretches = list(accumulate(breaks, initial=0))
         self.show_curves([])
 
     def show_curves(self, curves: list[Curve]) -> None:
@@ -105,9 +113,10 @@ class SpectrumPlot(QWidget):
         painter.setClipRect(frame)
         for curve in self.curves:
             painter.setPen(_pen(curve))
-            for known, run in groupby(zip(xs, curve.values), lambda point: math.isfinite(point[1])):
+            points = zip(xs, curve.values, self._stretches)
+            for (known, _), run in groupby(points, lambda own: (math.isfinite(own[1]), own[2])):
                 if known:
-                    painter.drawPolyline(QPolygonF([QPointF(x, y(value)) for x, value in run]))
+                    painter.drawPolyline(QPolygonF([QPointF(x, y(value)) for x, value, _ in run]))
 
     def _draw_key(self, painter: QPainter, x: float) -> None:
         text = self.fontMetrics()

@@ -6,7 +6,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsRasterLayer
+from qgis.core import QgsProcessingUtils, QgsRasterLayer
 
 from ...core.results.destinations import SCENE_FILES
 from ...processing_provider.bridge import styles
@@ -33,6 +33,24 @@ def results(project: Any) -> dict[str, Any]:
     }
 
 
+def title(project: Any, source: str) -> str:
+    """Return what the Layers panel calls a result: its composite's name, or else its layer's."""
+    nodes = [
+        own
+        for own in project.layerTreeRoot().findLayers()
+        if own.layer() and own.layer().source() == source
+    ]
+    groups = (own.parent().name() for own in nodes)
+    return next(
+        (name for name in groups if name.startswith(styles.COMPOSITE_GROUP)), nodes[0].name()
+    )
+
+
+def is_temporary(path: Path) -> bool:
+    """Say whether QGIS removes it on closing."""
+    return path.is_relative_to(QgsProcessingUtils.tempFolder())
+
+
 def remember(project: Any, source: str) -> None:
     """Note the result that is shown by its layer, whose path QGIS keeps up when files move."""
     layer = results(project).get(source)
@@ -46,13 +64,13 @@ def remembered(project: Any) -> str | None:
     return None if layer is None else layer.source()
 
 
-def add_result(project: Any, title: str, result: Any) -> str:
+def add_result(project: Any, name: str, result: Any) -> str:
     """Show a result's maps, unless the project has them, and return its first raster."""
     rasters = [files["abundance"] for files in result.scene_files]
     for source in results(project):
         if Path(source) in rasters:
             return source
-    styles.add_composite(project, title, list(map(str, rasters)), result.findings.legend)
+    styles.add_composite(project, name, list(map(str, rasters)), result.findings.legend)
     return str(rasters[0])
 
 

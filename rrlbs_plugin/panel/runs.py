@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -19,7 +20,7 @@ from ...core.options import READING_OPTIONS
 from ...core.results.destinations import SCENE_FILES, SHARED_FILES
 from ...processing_provider.bridge.mapping import OUTPUTS
 from . import samples
-from .project import raster_layers, unused_path
+from .project import is_temporary, raster_layers, unused_path
 
 
 class _Feedback(QgsProcessingFeedback):
@@ -47,6 +48,14 @@ def folder_beside(result: Any, word: str) -> Path:
     home = home_of(result)
     stem = re.sub(r"-(named|cover)(-[0-9]+)?$", "", home.name).replace(".", "_")
     return unused_path(home.parent / f"{stem}-{word}")
+
+
+def samples_folder(inspection: Any, project: Any) -> Path:
+    """Return a place that lasts: beside the project, or else the result, or else the scene."""
+    scene = inspection.sources[0]
+    places = [home_of(inspection.result).parent, *([Path(scene).parent] if scene else [])]
+    lasting = (own for own in places if not is_temporary(own) and os.access(own, os.W_OK))
+    return Path(project.absolutePath() or next(lasting, places[0]))
 
 
 def cover_inputs(inspection: Any, project: Any) -> dict[str, Any]:

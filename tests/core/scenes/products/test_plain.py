@@ -130,3 +130,14 @@ def test_a_mask_in_another_vector_format(tmp_path, name):
     (tmp_path / name).write_bytes((tmp_path / name).read_bytes()[:60])
     with pytest.raises(rrlbs.InputError, match="vector layer"):
         described(tmp_path / "s.tif", mask=tmp_path / name)
+
+
+def test_a_row_of_units_is_used_and_a_damaged_centre_is_not_passed_over(tmp_path):
+    scene, table = write_raster(tmp_path / "s.tif", CUBE), tmp_path / "bands.csv"
+    rows = [f"{nm * 10},90" for nm in NM]
+    table.write_text("\n".join(["wavelength,fwhm", "Å,Å", *rows]), encoding="utf-8")
+    bands = described(scene, wavelengths=table).bands
+    np.testing.assert_allclose([bands.wavelengths, bands.widths], [NM, 0 * NM + 9])
+    table.write_text("\n".join(["wavelength,fwhm", "about 400,9", *rows[1:]]))
+    with pytest.raises(rrlbs.InputError, match="line 2"):
+        described(scene, wavelengths=table)
