@@ -12,7 +12,8 @@ _WORDS = {
     SNOW: r"snow|ice|cloud|glacier",
     BUILT: r"impervious|built|building|urban|roof|road|street|asphalt|concrete|pavement|paved|rock",
     DRY: r"soil|sand|dirt|dry|npv|litter|straw|stubble|bare|non[- ]?photosynthetic",
-    GREEN: r"veg(etation)?|plant|tree|forest|wood|grass|lawn|meadow|crop|shrub|lea(f|ves)|green|[pg]v",
+    GREEN: r"veg|vegetation|plant|tree|forest|wood|grass|lawn|meadow|crop|shrub|leaf|leaves|green"
+    r"|pv|gv",
 }
 
 

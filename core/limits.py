@@ -13,7 +13,5 @@ MAX_ENDMEMBERS = 50
 MAX_KNOWN_ENDMEMBERS = 200
 #: Pixels times bands, for the methods that hold the whole scene in memory.
 MAX_WHOLE_SCENE_VALUES = 50_000_000
-
-
 #: In a layer of samples or mask polygons.
 MAX_FEATURES = 1_000_000
