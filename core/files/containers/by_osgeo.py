@@ -23,7 +23,8 @@ def _root(name: str) -> Iterator[Any]:
     with _TURNS:
         gdal.PushErrorHandler("CPLQuietErrorHandler")
         try:
-            source = gdal.OpenEx(name, gdal.OF_MULTIDIM_RASTER, allowed_drivers=["HDF5"])
+            # Without the prefix, the driver leaves a file named .nc to netCDF's.
+            source = gdal.OpenEx(f"HDF5:{name}", gdal.OF_MULTIDIM_RASTER, allowed_drivers=["HDF5"])
             if source is None:
                 raise OSError(gdal.GetLastErrorMsg())
             yield source.GetRootGroup()
