@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from html import escape
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree  # it only writes  # nosec B405
@@ -53,6 +54,7 @@ class RasterWriter:
         if self._driver == "HFA":
             staging.retire(path.with_suffix(".rrd"))
         self._classes: Sequence[str] = ()
+        self._description = ""
         if self._driver != "GTiff":
             self._try_format(staging.scratch_file(path.parent), staging.scratch_file(path.parent))
 
@@ -115,6 +117,7 @@ class RasterWriter:
 
     def describe(self, text: str) -> None:
         """Keep text in the file, under `DESCRIPTION_DOMAIN`, which a GIS does not show."""
+        self._description = text
         with self._failures(), gdal.open_quietly(self._tiff, "r+") as raster:
             raster.update_tags(ns=DESCRIPTION_DOMAIN, result=text)
 
@@ -137,6 +140,8 @@ class RasterWriter:
                 rasterio.shutil.copy(self._tiff, self._final, driver=self._driver, **self._creation)
                 for window in strips(self.grid):
                     _check_same(self._read(self._final, window), self._read(self._tiff, window))
+                if self._description:  # a copy takes only the default domain along
+                    _add_description(Path(f"{self._final}.aux.xml"), self._description)
         if Path(f"{self._final}.aux.xml").exists():
             Path(f"{self._final}.aux.xml").replace(self._sidecars[".aux.xml"])
         if self._driver == "ENVI":
@@ -149,6 +154,14 @@ def _check_same(found: Array, wanted: Array) -> None:
     same = found.tobytes() == wanted.tobytes()  # but a format may store NaN with other bits
     if not (same or np.array_equal(found, wanted, equal_nan=True)):
         raise OSError("what was read back is not what was written")
+
+
+def _add_description(path: Path, text: str) -> None:
+    """Add it to GDAL's sidecar. Updating the raster would put its staged path there too."""
+    end = b"</PAMDataset>"
+    sidecar = path.read_bytes() if path.exists() else b"<PAMDataset>" + end
+    item = f'<Metadata domain="{DESCRIPTION_DOMAIN}"><MDI key="result">{escape(text, False)}</MDI>'
+    path.write_bytes(sidecar.replace(end, f"{item}</Metadata>".encode() + end))
 
 
 def _write_class_names(path: Path, names: Sequence[str]) -> None:

@@ -7,7 +7,10 @@ import rasterio
 
 import rrlbs
 from rrlbs.core.jobs.inspect import inspect
+from rrlbs.core.jobs.unmix import unmix
 from rrlbs.core.monitor import Monitor
+from rrlbs.core.options import Options
+from rrlbs.core.results.destinations import RASTER_FORMATS, Destinations
 from support import (
     UTM,
     angles_and_order,
@@ -78,6 +81,18 @@ def test_several_scenes_and_one_that_is_gone(tmp_path, small):
     shutil.rmtree(tmp_path / "result/may")
     with pytest.warns(rrlbs.RRLbSWarning, match="1 of the scenes' maps are gone"):
         rrlbs.merge(tmp_path / "result", "a,b,a", tmp_path / "one")
+
+
+@pytest.mark.parametrize("suffix", RASTER_FORMATS)
+def test_an_abundance_raster_is_enough_in_every_format(tmp_path, scene, suffix):
+    maps = tmp_path / "<A&Ö>" / f"maps{suffix}"
+    unmix([scene], 3, None, Destinations(None, {"abundance": maps}), Options(), Monitor())
+    for path in maps.parent.iterdir():
+        assert path.name.startswith("maps") and b".part" not in path.read_bytes()
+    with rasterio.open(maps) as raster:
+        assert raster.descriptions[0] == "endmember 1" and raster.transform == UTM["transform"]
+    merged, old = rrlbs.merge(maps, "a,b,a", tmp_path / "out", report=False), read_raster(maps)
+    np.testing.assert_allclose(merged.abundance, [old[0] + old[2], old[1]], atol=1e-6)
 
 
 def test_half_an_interval_is_left_out_with_a_word(tmp_path, result):
