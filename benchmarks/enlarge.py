@@ -26,6 +26,7 @@ def _strips(source: str, height: int, width: int, bands: int = 0) -> Iterator[tu
     """Mirror a real scene to this size, with fresh noise so that no two pixels are the same."""
     with rasterio.open(source) as raster:
         cube, rng = raster.read(), np.random.default_rng(0)
+    cube = cube[:, (cube > 0).any(axis=0).all(axis=1)]  # rows with no-data would be work left out
     cube = cube[np.linspace(0, len(cube) - 1, bands or len(cube)).round().astype(int)]
     rows, columns = (
         np.pad(np.arange(own), (0, size - own), "symmetric")
