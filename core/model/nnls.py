@@ -9,18 +9,20 @@ from __future__ import annotations
 import numpy as np
 
 from . import active_set
-from .problem import Array, Tick, no_tick
+from .problem import Array, Tick, no_tick, part
 
 #: Up to here pixels share few enough supports for pivoting on all of them at once to pay.
 MAX_PIVOTING_COUNT = 14
+#: Pivoting multiplies by inverses. Above this condition number their rounding can pick the support.
+MAX_PIVOTING_CONDITION = 1e7
 #: Exchanging every wrong variable at once can cycle, so stragglers go to the active-set method.
 PIVOTING_ROUNDS = 12
 #: Relative to the mean diagonal. It makes dependent endmembers solvable and moves nothing else.
 RIDGE = 1e-11
 #: Size of the scratch array: (pixels, K, K) for pivoting, and otherwise (pixels, K).
 BATCH_VALUES = 500_000
-#: Weight of the sum-to-one row against the mean diagonal: sums come within about 1e-6 of 1.
-SUM_WEIGHT = 1e6
+#: Weight on the sum against the greatest diagonal. Each round cuts the sum's error by this factor.
+SUM_WEIGHT, SUM_ROUNDS = 100.0, 4
 
 
 def regularised(gram: Array) -> Array:
@@ -63,9 +65,19 @@ def solve(
 
 
 def solve_summing_to_one(gram: Array, projections: Array, tick: Tick = no_tick) -> Array:
-    """Return the fully constrained (FCLS) solution, whose columns sum to 1."""
-    weight = SUM_WEIGHT * np.trace(gram) / len(gram)
-    abundance = _solve(regularised(gram) + weight, projections.astype(float) + weight, tick)
+    """Return the fully constrained (FCLS) solution, whose columns sum to 1.
+
+    This is the method of multipliers. One solve under a huge weight would be quicker, but among
+    similar spectra rounding would then decide which of them a pixel uses.
+    """
+    weight = SUM_WEIGHT * np.diag(gram).max()
+    gram, abundance = regularised(gram) + weight, None
+    # Shifting a pixel's projections leaves its solution alone, and keeps its multiplier small.
+    targets = projections.astype(float) - projections.max(axis=0) + weight
+    for done in range(SUM_ROUNDS):
+        own = part(tick, done / SUM_ROUNDS, (done + 1) / SUM_ROUNDS)
+        abundance = _solve(gram, targets, own, abundance)
+        targets += weight * (1 - abundance.sum(axis=0))
     return abundance / abundance.sum(axis=0)
 
 
@@ -77,12 +89,12 @@ def fit(endmembers: Array, pixels: Array, tick: Tick = no_tick) -> Array:
 
 def _solve(gram: Array, projections: Array, tick: Tick, near: Array | None = None) -> Array:
     abundance, size = np.empty(projections.shape), projections.shape[1]
-    few = len(gram) <= MAX_PIVOTING_COUNT
-    batches = -(-size * (gram.size if few else len(gram)) // BATCH_VALUES)
+    pivoting = len(gram) <= MAX_PIVOTING_COUNT and np.linalg.cond(gram) < MAX_PIVOTING_CONDITION
+    batches = -(-size * (gram.size if pivoting else len(gram)) // BATCH_VALUES)
     for number in range(batches):
         tick(number / batches)
         own = np.s_[:, number * size // batches : (number + 1) * size // batches]
-        if few:
+        if pivoting:
             abundance[own] = _pivot(gram, projections[own])
         else:
             abundance[own] = _in_step(gram, projections[own], None if near is None else near[own])

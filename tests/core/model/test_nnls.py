@@ -47,6 +47,27 @@ def test_fixed_brightness_equals_scipy(seed, count):
         np.testing.assert_allclose(shares, best.x, atol=2e-3)
 
 
+@settings(max_examples=30)
+@given(st.integers(0, 999), st.sampled_from([3, 6, 10, 14, 30]), st.sampled_from([0, 1e5]))
+def test_smooth_and_nearly_dependent_spectra_are_solved_exactly(seed, count, weight):
+    rng = np.random.default_rng(seed)
+    endmembers = 0.3 + rng.normal(0, 0.001, (100, count)).cumsum(axis=0).cumsum(axis=0) / 10
+    pixels = endmembers @ rng.dirichlet(np.full(count, 0.3), 40).T + rng.normal(0, 0.005, (100, 40))
+    pixels[:, :2] *= [0.01, 3]
+    # As a row of the matrix, and not in its Gram matrix, a huge weight on the sum does no harm.
+    rows = np.vstack([endmembers, np.full(count, weight)])
+    expected = [scipy.optimize.nnls(rows, np.r_[x, weight], maxiter=999)[0] for x in pixels.T]
+    found = Inversion(endmembers, np.ones(100), np.inf if weight else 0).amounts(pixels)
+    np.testing.assert_allclose(found.T, expected, atol=1e-4)
+
+
+def test_pixels_far_from_every_endmember_still_sum_to_one():
+    endmembers = np.array([[1.0, 0], [0, 1], [1, 2]])
+    pixels = np.outer([1, 1, 1], [-1e9, 0, 1e9])
+    found = Inversion(endmembers, np.ones(3), np.inf).amounts(pixels)
+    np.testing.assert_allclose(found, [[1, 1, 0], [0, 0, 1]], atol=1e-6)
+
+
 def test_repeated_endmembers_still_fit():
     endmembers = np.array([[1.0, 1, 0], [0, 0, 1], [1, 1, 1]])
     pixels = endmembers @ np.array([[0.2], [0.3], [0.5]])
