@@ -22,8 +22,8 @@ def sparse(path):
     with rasterio.open(write_raster(path, CUBE)) as whole:
         profile = whole.profile | {"sparse_ok": True, "blockysize": 2}
     with rasterio.open(path, "w", **profile) as file:
-        for top in (20, 0):
-            file.write(CUBE[:, top : top + 10], window=Window(0, top, 41, 10))
+        for top in (28, 0):
+            file.write(CUBE[:, top : top + 9], window=Window(0, top, 41, 9))
     return path
 
 
