@@ -7,21 +7,37 @@ import io
 import os
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from ..core.errors import OptionError, RRLbSError
+from ..core.errors import Cancelled, OptionError, RRLbSError
 from .arguments import parse
 from .terminal import Terminal
 
-SUCCESS, FAILURE, WRONG_CALL, INTERRUPTED = 0, 1, 2, 130
+SUCCESS, FAILURE, WRONG_CALL, SIGNALLED = 0, 1, 2, 128
 
 
-def _terminated(number: int, frame: Any) -> None:
-    raise SystemExit(128 + number)  # unwinding removes the partial files
+@contextmanager
+def _noting(signals: list[int]) -> Iterator[None]:
+    """Note Ctrl-C or a polite kill, so that the job can cancel itself. A second one raises.
+
+    An exception at once might come within GDAL's logging callback, and not unwind the job.
+    """
+
+    def note(number: int, frame: Any) -> None:
+        signals.append(number)
+        if len(signals) > 1:
+            raise KeyboardInterrupt
+
+    with ExitStack() as restore:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            if signal.getsignal(number) not in (None, signal.SIG_IGN):
+                restore.callback(signal.signal, number, signal.signal(number, note))
+        yield
 
 
-def _stopped(status: Any, is_the_program: bool) -> int:
+def _stopped(status: int, is_the_program: bool) -> int:
     """Leave at once. An orderly exit would wait for the blocks that are under way."""
     if is_the_program:
         sys.stderr.flush()
@@ -39,17 +55,18 @@ def main(words: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")  # names may be in any script
     # A run makes few cycles, and collecting during the big imports costs a tenth of a small run.
     gc.set_threshold(200_000)
-    signal.signal(signal.SIGTERM, _terminated)
     arguments, terminal = parse(words), Terminal(sys.stderr)
+    signals: list[int] = []
     try:
-        from . import commands
+        with _noting(signals):
+            from . import commands
 
-        lines = getattr(commands, arguments.command)(arguments, terminal.monitor())
-    except KeyboardInterrupt:
+            lines = getattr(commands, arguments.command)(
+                arguments, terminal.monitor(lambda: bool(signals))
+            )
+    except (Cancelled, KeyboardInterrupt):
         terminal.say("rrlbs: interrupted. No result was written or replaced.")
-        return _stopped(INTERRUPTED, words is None)
-    except SystemExit as signalled:
-        return _stopped(signalled.code, words is None)
+        return _stopped(SIGNALLED + (signals[0] if signals else signal.SIGINT), words is None)
     except MemoryError:
         terminal.say("rrlbs: error: out of memory. Try --workers 1, or a smaller --block-pixels.")
         return FAILURE

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import shutil
 import time
+from collections.abc import Callable
 from typing import TextIO
 
 from ..core.monitor import Monitor
@@ -21,9 +22,11 @@ class Terminal:
         self._shown = 0
         self._next = 0.0 if self._is_terminal else time.monotonic() + LINE_INTERVAL
 
-    def monitor(self) -> Monitor:
+    def monitor(self, is_cancelled: Callable[[], bool]) -> Monitor:
         """Return a monitor that reports here."""
-        return Monitor(self.progress, lambda message: self.say(f"rrlbs: warning: {message}"))
+        return Monitor(
+            self.progress, lambda message: self.say(f"rrlbs: warning: {message}"), is_cancelled
+        )
 
     def progress(self, done: float, stage: str) -> None:
         """Show how far the job is."""

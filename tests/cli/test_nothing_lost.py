@@ -5,11 +5,14 @@ import shutil
 import signal
 import subprocess
 import time
+from contextlib import suppress
 
 import numpy as np
 import pytest
+import rasterio
 
 import rrlbs
+from rrlbs.cli.main import main
 from support import COMMAND, contents, mix, read_raster, run, write_raster
 
 
@@ -56,6 +59,28 @@ def test_a_signal_while_the_maps_are_written(earlier, number, status):
     if leftovers:
         assert run(*words).returncode == 0
         assert not list(out.glob(".*"))
+
+
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
+def test_a_signal_within_a_callback_that_swallows_exceptions(earlier, monkeypatch, number, status):
+    out, words = earlier
+    before, plain_open = contents(out), rasterio.open
+
+    def signalled_open(*arguments, **keywords):
+        if list(out.glob(".rrlbs-partial-*")) and not sent:
+            sent.append(number)
+            with suppress(BaseException):  # as C code that calls back into Python does
+                signal.raise_signal(number)
+        return plain_open(*arguments, **keywords)
+
+    sent = []
+    monkeypatch.setattr(rasterio, "open", signalled_open)
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        assert main(list(map(str, words))) == status
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    assert contents(out) == before
 
 
 @pytest.mark.parametrize("room", [300, 3_900_000])
