@@ -71,13 +71,13 @@ def solve_summing_to_one(gram: Array, projections: Array, tick: Tick = no_tick) 
     similar spectra rounding would then decide which of them a pixel uses.
     """
     weight = SUM_WEIGHT * np.diag(gram).max()
-    gram, abundance = regularised(gram) + weight, None
+    gram = regularised(gram) + weight
     # Shifting a pixel's projections leaves its solution alone, and keeps its multiplier small.
     targets = projections.astype(float) - projections.max(axis=0) + weight
-    for done in range(SUM_ROUNDS):
-        own = part(tick, done / SUM_ROUNDS, (done + 1) / SUM_ROUNDS)
-        abundance = _solve(gram, targets, own, abundance)
+    abundance = _solve(gram, targets, part(tick, 0, 1, SUM_ROUNDS))
+    for done in range(1, SUM_ROUNDS):
         targets += weight * (1 - abundance.sum(axis=0))
+        abundance = _solve(gram, targets, part(tick, done, done + 1, SUM_ROUNDS), abundance)
     return abundance / abundance.sum(axis=0)
 
 
