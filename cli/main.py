@@ -7,34 +7,26 @@ import io
 import os
 import signal
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from ..core.errors import Cancelled, OptionError, RRLbSError
+from ..core.signals import stop_signals
 from .arguments import parse
 from .terminal import Terminal
 
 SUCCESS, FAILURE, WRONG_CALL, SIGNALLED = 0, 1, 2, 128
 
 
-@contextmanager
-def _noting(signals: list[int]) -> Iterator[None]:
+def _note(signals: list[int], number: int, frame: Any) -> None:
     """Note Ctrl-C or a polite kill, so that the job can cancel itself. A second one raises.
 
     An exception at once might come within GDAL's logging callback, and not unwind the job.
     """
-
-    def note(number: int, frame: Any) -> None:
-        signals.append(number)
-        if len(signals) > 1:
-            raise KeyboardInterrupt
-
-    with ExitStack() as restore:
-        for number in (signal.SIGINT, signal.SIGTERM):
-            if signal.getsignal(number) not in (None, signal.SIG_IGN):
-                restore.callback(signal.signal, number, signal.signal(number, note))
-        yield
+    signals.append(number)
+    if len(signals) > 1:
+        raise KeyboardInterrupt
 
 
 def _stopped(status: int, is_the_program: bool) -> int:
@@ -58,7 +50,7 @@ def main(words: Sequence[str] | None = None) -> int:
     arguments, terminal = parse(words), Terminal(sys.stderr)
     signals: list[int] = []
     try:
-        with _noting(signals):
+        with stop_signals(partial(_note, signals)):
             from . import commands
 
             lines = getattr(commands, arguments.command)(

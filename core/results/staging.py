@@ -10,13 +10,13 @@ import errno
 import os
 import signal
 import sys
-import threading
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from ..errors import OutputError
 from ..files.scratch import scratch_folder
+from ..signals import stop_signals
 
 PREFIX = ".rrlbs-partial-"
 
@@ -38,17 +38,6 @@ def _is_held_open(path: Path) -> bool:
         except PermissionError:
             return True
     return False
-
-
-@contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Ignore Ctrl-C and a polite kill for the moment that the renames take."""
-    with ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
-                if signal.getsignal(number) is not None:  # None: set by the host program, in C
-                    stack.callback(signal.signal, number, signal.signal(number, signal.SIG_IGN))
-        yield
 
 
 class Staging:
@@ -134,7 +123,8 @@ class Staging:
                 os.fsync(file.fileno())  # some file systems report a full disk only now
         stale = [p for p in (*self._retired, *self._staged) if p not in written and p.is_file()]
         backups = {path: self.scratch_file(path.parent) for path in (*stale, *written)}
-        with _uninterrupted(), ExitStack() as undo:
+        # Ctrl-C and a polite kill are ignored for the moment that the renames take.
+        with stop_signals(signal.SIG_IGN), ExitStack() as undo:
             for path, backup in backups.items():
                 if path.exists():
                     _set_aside(path, backup, keep=path in written)
