@@ -19,7 +19,7 @@ def load(path):
     return model
 
 
-@pytest.fixture(params=["rrlbs_plugin", "tests/released/0.1.0", "tests/released/0.2.0"])
+@pytest.fixture(params=["rrlbs_plugin", *(f"tests/released/0.{n}.0" for n in (1, 2, 3))])
 def shipped(request):
     """Loads an example model, as it ships now or as a release saved it."""
 

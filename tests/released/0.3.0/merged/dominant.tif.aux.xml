@@ -1,0 +1,1 @@
+<PAMDataset><PAMRasterBand band="1"><CategoryNames><Category>no data</Category><Category>a</Category><Category>b</Category></CategoryNames></PAMRasterBand></PAMDataset>

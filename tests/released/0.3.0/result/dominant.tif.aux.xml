@@ -1,0 +1,1 @@
+<PAMDataset><PAMRasterBand band="1"><CategoryNames><Category>no data</Category><Category>endmember 1</Category><Category>endmember 2</Category><Category>endmember 3</Category></CategoryNames></PAMRasterBand></PAMDataset>
