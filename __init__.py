@@ -24,7 +24,7 @@ if TYPE_CHECKING:
         plots,
         unmix,
     )
-    from .core.errors import (
+    from .core.notices import (
         Cancelled,
         InputError,
         OptionError,
@@ -70,7 +70,7 @@ def __getattr__(name: str) -> Any:
         return import_module(".core.version", __name__).VERSION
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    errors = import_module(".core.errors", __name__)
+    errors = import_module(".core.notices", __name__)
     return getattr(errors if hasattr(errors, name) else import_module(".core.api", __name__), name)
 
 

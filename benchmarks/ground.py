@@ -22,13 +22,12 @@ import rrlbs
 from cover_peers import PEERS
 from rrlbs.core.files.vectors import read_features
 from rrlbs.core.libraries.formats import read_library
-from rrlbs.core.monitor import Monitor
+from rrlbs.core.monitor import Monitor, no_progress
 from rrlbs.core.options import Options
 from rrlbs.core.passes.drawing import split_positions
 from rrlbs.core.passes.labelling import Labels
 from rrlbs.core.passes.sampling import take_sample
-from rrlbs.core.progress import no_progress
-from rrlbs.core.runtime.execution import runner
+from rrlbs.core.runtime import runner
 from rrlbs.core.scenes.products import open_scenes
 from scenes import RRLBS, SHARED, print_table
 

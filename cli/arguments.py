@@ -8,7 +8,6 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from ..core.option_spec import flag
 from ..core.options import (
     CLASS_FIELD,
     DEFAULT_PLOT_COUNT,
@@ -21,6 +20,7 @@ from ..core.options import (
     SPECS,
     Experiment,
     Options,
+    flag,
 )
 from ..core.version import VERSION
 

@@ -11,8 +11,8 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from ..core.errors import Cancelled, OptionError, RRLbSError
-from ..core.signals import stop_signals
+from ..core.monitor import stop_signals
+from ..core.notices import Cancelled, OptionError, RRLbSError
 from .arguments import parse
 from .patterns import expand
 from .terminal import Terminal

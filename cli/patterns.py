@@ -7,7 +7,7 @@ import os
 import re
 from argparse import Namespace
 
-from ..core.errors import InputError
+from ..core.notices import InputError
 from ..core.options import SPECS
 
 #: The arguments that name one file or folder to read.

@@ -13,7 +13,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .errors import InputError
+from .notices import InputError
 
 
 class Package(NamedTuple):

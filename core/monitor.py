@@ -2,13 +2,27 @@
 
 from __future__ import annotations
 
+import signal
+import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
+from types import FrameType
 
-from .errors import Cancelled
-from .progress import Progress
+from .notices import Cancelled
+
+#: Called often with the share of the work that is done. It raises to cancel.
+Progress = Callable[[float], None]
+
+
+def no_progress(done: float) -> None:
+    """Ignore progress."""
+
+
+def subprogress(progress: Progress, start: float, end: float, whole: float = 1) -> Progress:
+    """Return the callback for the stretch of the work from `start` to `end`, out of `whole`."""
+    return lambda done: progress((start + done * (end - start)) / whole)
 
 
 @dataclass
@@ -57,3 +71,17 @@ class Monitor:
         yield progress
         progress(1)
         self.timings[name] = self.timings.get(name, 0) + time.perf_counter() - began
+
+
+@contextmanager
+def stop_signals(
+    handler: Callable[[int, FrameType | None], None] | signal.Handlers,
+) -> Iterator[None]:
+    """Give both signals to `handler` for a while. One that is ignored stays ignored."""
+    with ExitStack() as restore:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM):
+                # getsignal gives None for a handler that the host program set in C.
+                if signal.getsignal(number) not in (None, signal.SIG_IGN):
+                    restore.callback(signal.signal, number, signal.signal(number, handler))
+        yield

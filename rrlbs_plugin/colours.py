@@ -9,9 +9,9 @@ from qgis.core import Qgis, QgsApplication, QgsProject, QgsRasterLayer, QgsTask
 from qgis.PyQt.QtWidgets import QAction
 
 from ..core.dependencies import complaint
-from ..core.errors import InputError, RRLbSError
+from ..core.legend import COMPOSITES
 from ..core.monitor import Monitor
-from ..core.palette import COMPOSITES
+from ..core.notices import InputError, RRLbSError
 from ..processing_provider.bridge import styles
 from ..processing_provider.bridge.dialog import can_be_scene, selected_scene
 from ..processing_provider.bridge.parameters import with_labels

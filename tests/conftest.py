@@ -3,7 +3,7 @@ from hypothesis import HealthCheck, settings
 
 import qgis_support
 import support
-from rrlbs.core.runtime.blas import one_blas_thread
+from rrlbs.core.threads import one_blas_thread
 
 settings.register_profile(
     "seeded",

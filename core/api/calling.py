@@ -10,8 +10,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar, cast, overload
 
-from ..errors import OptionError, RRLbSWarning
 from ..monitor import Monitor
+from ..notices import OptionError, RRLbSWarning
 from ..options import EXPERIMENT_SPECS, SPECS
 
 Function = TypeVar("Function", bound=Callable[..., Any])

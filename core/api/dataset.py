@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..errors import OptionError
 from ..model.fitted.materials import NOISY, Materials
 from ..model.fitted.model import Model
 from ..model.fitted.storage import model_from_text, model_to_text
+from ..notices import OptionError
 from ..outputs import SHARES
 from ..passes.streaming import Layers
 from ..results.description import request_of

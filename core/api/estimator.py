@@ -9,12 +9,12 @@ import numpy as np
 import xarray as xr
 
 from ..arrays import Array
-from ..errors import InputError, OptionError
 from ..model.fitted.model import Model
+from ..notices import InputError, OptionError
 from ..options import Options, parse_endmember_count
 from ..passes.fitting import solve
 from ..passes.mapping import ESTIMATE_VALUES
-from ..runtime.execution import runner
+from ..runtime import runner
 from ..scenes.pixels import Decoder
 from ..scenes.products import open_scenes
 from .calling import monitor_for

@@ -12,9 +12,9 @@ import numpy as np
 import xarray as xr
 
 from ..arrays import Array
-from ..errors import OptionError
 from ..files.vectors import Features
 from ..libraries.spectrum import Library, Spectrum, measured, tidy_name, unique_names
+from ..notices import OptionError
 from ..options import JOB_OPTIONS, Options
 from ..results.destinations import Destinations
 from ..scenes.cf.axes import along, role_of

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from itertools import islice, zip_longest
 from typing import Any
 
-from ..errors import InputError
+from ..notices import InputError
 
 _MISSING = {"", "-", "--", "—", "na", "n/a", "#n/a", "nan", "null", "none", "#nv"}
 _NUMBER = re.compile(r"[-+]?(?=[.,]?[0-9])[0-9.,]+(?:[eE][-+]?[0-9]{1,3})?%?")

@@ -10,8 +10,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
 from ..limits import MAX_LIBRARY_BYTES
+from ..notices import InputError
 from . import workbooks
 from .cells import lone_number, narrow, records_in, split_records, split_rows
 from .text import from_text_cell, read_bytes, read_text

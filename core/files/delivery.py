@@ -16,7 +16,7 @@ from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
-from ..errors import InputError
+from ..notices import InputError
 from .scratch import scratch_folder
 
 ARCHIVE = r".*\.(zip|tar|tgz|tar\.gz)"

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
 from ..limits import MAX_SIDECAR_BYTES
+from ..notices import InputError
 from .text import read_text
 
 Header = dict[str, str]

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
 from ..limits import MAX_LIBRARY_BYTES
+from ..notices import InputError
 from .coordinates import Record, Shape
 from .text import read_text
 from .xml import read_xml

@@ -14,8 +14,8 @@ from typing import Any
 import rasterio
 from rasterio.errors import NotGeoreferencedWarning, RasterioError, RasterioIOError
 
-from ..errors import InputError
 from ..limits import MAX_SIDECAR_BYTES
+from ..notices import InputError
 from . import envi, proj
 
 proj.use_bundled_database_if_needed()

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
 from ..limits import MAX_SIDECAR_BYTES
+from ..notices import InputError
 from .coordinates import Record, Shape
 from .text import read_bytes
 from .xml import parse_xml

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
+from ..notices import InputError
 from .cells import lone_number
 from .class_names import class_key, classes_meant
 from .coordinates import is_place_column

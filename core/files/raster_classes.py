@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, OptionError
 from ..limits import MAX_KNOWN_ENDMEMBERS
+from ..notices import InputError, OptionError
 from . import envi
 from .xml import read_xml
 

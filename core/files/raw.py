@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
+from ..notices import InputError
 
 #: Reading past this many unwanted bytes costs less than another call to the system.
 SMALL_GAP = 16_384

@@ -13,7 +13,7 @@ import numpy as np
 from rasterio.crs import CRS
 from rasterio.features import bounds
 
-from ..errors import OutputError
+from ..notices import OutputError
 from .vectors import GEOJSON, Features
 
 _WKB_TYPES = {"Point": 1, "Polygon": 3, "MultiPoint": 4, "MultiPolygon": 6}

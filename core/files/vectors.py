@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from ..dependencies import require
-from ..errors import InputError, RRLbSError
 from ..limits import MAX_FEATURES, MAX_LIBRARY_BYTES
+from ..notices import InputError, RRLbSError
 from . import coordinates, envi_regions, gdal, kml
 from .text import read_text
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
 from ..limits import MAX_SIDECAR_BYTES
+from ..notices import InputError
 from . import envi
 from .bands import from_header
 from .cells import Row, decimal_mark, is_number, split_rows, to_number

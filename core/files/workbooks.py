@@ -7,8 +7,8 @@ from pathlib import Path
 from zipfile import ZipFile
 
 from ..dependencies import require
-from ..errors import InputError, RRLbSError
 from ..limits import MAX_LIBRARY_BYTES
+from ..notices import InputError, RRLbSError
 from .cells import Row
 
 SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")

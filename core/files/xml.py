@@ -7,8 +7,8 @@ from typing import Any
 from xml.etree.ElementTree import TreeBuilder  # it builds, and does not parse  # nosec B405
 from xml.parsers import expat
 
-from ..errors import InputError
 from ..limits import MAX_SIDECAR_BYTES
+from ..notices import InputError
 from .envi import to_number
 from .text import read_bytes
 

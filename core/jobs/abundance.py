@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
+from ..legend import colours_in
 from ..libraries.formats import read_library
 from ..libraries.matching import on_bands
 from ..libraries.spectrum import Library
@@ -19,20 +19,19 @@ from ..model.fitted.diagnostics import Diagnostics
 from ..model.mapping.abundance import Inversion, loss_weights, restrained, thinned
 from ..model.mapping.intervals import linear_margins
 from ..model.measuring.units import BRIGHTNESS_RANGE
-from ..monitor import Monitor
+from ..monitor import Monitor, subprogress
+from ..notices import InputError
 from ..options import MIN_ENDMEMBERS, Options
-from ..palette import colours_in
 from ..passes.agreement import library_in_sample_units
 from ..passes.building import linear_model
 from ..passes.sampling import take_sample
 from ..passes.solution import Solution
-from ..progress import subprogress
 from ..results.destinations import Destinations
 from ..results.produce import produce
 from ..results.reader import with_result_details
 from ..results.record import Request
 from ..results.result import Result
-from ..runtime.execution import Runner
+from ..runtime import Runner
 from ..scenes.products import open_scenes
 from ..scenes.scene import Scene
 

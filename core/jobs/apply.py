@@ -10,19 +10,18 @@ from pathlib import Path
 from typing import Any
 
 from ..model.fitted.model import Model
-from ..monitor import Monitor
+from ..monitor import Monitor, subprogress
 from ..options import Options
 from ..passes.adapting import adapt, check_fit
 from ..passes.sampling import no_valid_pixels
 from ..passes.solution import Solution
-from ..progress import subprogress
 from ..results.archive import produce_archive
 from ..results.destinations import Destinations
 from ..results.produce import produce
 from ..results.record import Request
 from ..results.result import Result
 from ..results.saved_model import given_model
-from ..runtime.execution import Runner
+from ..runtime import Runner
 from ..scenes.products import Failures, open_scenes
 from ..scenes.scene import Scene, Source
 

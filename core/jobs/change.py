@@ -8,10 +8,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..errors import OptionError
 from ..files.dates import date_in, year_in
 from ..model.fitted.model import Model
 from ..monitor import Monitor
+from ..notices import OptionError
 from ..options import Options
 from ..passes.comparing import compare_dates
 from ..results.destinations import Destinations

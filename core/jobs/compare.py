@@ -5,10 +5,10 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
 from ..files.text import write_table
 from ..limits import MAX_WHOLE_SCENE_VALUES
 from ..monitor import Monitor
+from ..notices import InputError
 from ..options import Experiment, Options
 from ..passes.drawing import pixel_count
 from ..results.reporting import can_report

@@ -13,7 +13,7 @@ from ..options import Options
 from ..passes.sampling import take_sample
 from ..results.reporting import write_count_report
 from ..results.staging import staged
-from ..runtime.execution import runner
+from ..runtime import runner
 from ..scenes.products import open_scenes
 
 

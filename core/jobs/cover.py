@@ -10,15 +10,15 @@ from pathlib import Path
 from typing import Any
 
 from ..dependencies import library_file
-from ..errors import InputError, OptionError
 from ..files.class_names import classes_meant
 from ..files.plots import Plots, read_plots
 from ..files.text import Warn
 from ..files.vectors import Features
-from ..kinds import STANDARD_CLASSES
+from ..legend import STANDARD_CLASSES
 from ..libraries.formats import read_library
 from ..libraries.spectrum import Library
 from ..monitor import Monitor
+from ..notices import InputError, OptionError
 from ..options import Options
 from ..passes.labelling import Labels
 from ..passes.learning import learn_cover

@@ -9,10 +9,10 @@ import rasterio
 from rasterio.crs import CRS
 from rasterio.windows import Window
 
-from ..errors import OutputError
 from ..files import gdal
 from ..model import synthetic
 from ..monitor import Monitor
+from ..notices import OutputError
 from ..options import Options
 from ..results.destinations import Destinations
 from ..results.staging import Staging, staged

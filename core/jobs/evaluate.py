@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, OptionError
 from ..files import coordinates
 from ..files.envi_regions import is_regions
 from ..files.plots import listed
@@ -21,6 +20,7 @@ from ..files.vectors import Features
 from ..model.survey.comparison import PIXELS, SAMPLES, Accuracy, accuracy_of, misplaced_share
 from ..model.survey.design import GAP_PIXELS
 from ..monitor import Monitor
+from ..notices import InputError, OptionError
 from ..outputs import EVALUATION_FOLDER, SHARED_FILES
 from ..results.corrected_areas import TOO_NARROW, corrected_areas, why_no_bounds
 from ..results.pixels import sample_map

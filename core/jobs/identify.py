@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
 from ..files.bands import Bands
 from ..files.text import write_table
 from ..libraries.formats import read_library
@@ -15,9 +14,9 @@ from ..libraries.matching import on_bands
 from ..libraries.ranking import NO_MATCH, Match, rank, verdict
 from ..libraries.spectrum import Library, Spectrum
 from ..model.kinds import kinds_of
-from ..monitor import Monitor
+from ..monitor import Monitor, Progress
+from ..notices import InputError
 from ..options import Options
-from ..progress import Progress
 from ..results.reader import band_table
 from ..results.staging import staged
 

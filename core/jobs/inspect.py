@@ -13,7 +13,6 @@ import numpy as np
 from rasterio.windows import Window
 
 from ..arrays import Array
-from ..errors import InputError
 from ..files import gdal
 from ..files.text import from_text_cell, no_warning, read_text
 from ..files.vectors import Features
@@ -22,6 +21,7 @@ from ..model.fitted.model import Model
 from ..model.mapping.estimator import LinearEstimator
 from ..model.resample import band_widths, resample
 from ..monitor import Monitor
+from ..notices import InputError
 from ..options import Options
 from ..outputs import BOUNDS
 from ..results.corrected_areas import stored_areas

@@ -13,15 +13,14 @@ import numpy as np
 from rasterio.windows import Window
 
 from ..arrays import Array
-from ..errors import InputError, OptionError
 from ..files.text import no_warning
 from ..libraries.spectrum import tidy_name
 from ..model.fitted.model import Model
 from ..model.mapping.intervals import merge_shares
-from ..monitor import Monitor
+from ..monitor import Monitor, Progress
+from ..notices import InputError, OptionError
 from ..outputs import CHANGE_OUTPUTS, MAPS, SHARES
 from ..passes.streaming import Layers
-from ..progress import Progress
 from ..results.description import request_of
 from ..results.destinations import Destinations
 from ..results.folder import ResultFolder

@@ -11,17 +11,17 @@ import numpy as np
 from rasterio.windows import Window
 
 from ..arrays import Array
-from ..errors import InputError
+from ..legend import COMPOSITES
 from ..model import colour
 from ..model.mapping.abundance import CALIBRATION_PIXELS
 from ..monitor import Monitor
+from ..notices import InputError
 from ..options import Options
 from ..outputs import OUTPUTS
-from ..palette import COMPOSITES
 from ..passes.sampling import take_sample
 from ..results.staging import staged
 from ..results.writer import RasterWriter
-from ..runtime.execution import Runner, runner
+from ..runtime import Runner, runner
 from ..scenes.pixels import Decoder
 from ..scenes.products import open_scenes
 from ..scenes.scene import Block, Scene

@@ -11,7 +11,6 @@ import numpy as np
 from rasterio import Affine, warp
 
 from ..arrays import Array
-from ..errors import InputError, OptionError, OutputError
 from ..files.cells import lone_number
 from ..files.class_names import classes_meant
 from ..files.coordinates import Shape
@@ -20,8 +19,8 @@ from ..files.vector_writer import check_suffix, write_features
 from ..files.vectors import Features, features_in, read_features
 from ..model.survey.design import draw_sample
 from ..monitor import Monitor
-from ..option_spec import check
-from ..options import PLOT_COUNT, Options
+from ..notices import InputError, OptionError, OutputError
+from ..options import PLOT_COUNT, Options, check
 from ..results.pixels import MapSample, sample_map
 from ..results.reader import one_date
 from ..results.result import Result

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..errors import OptionError
+from ..notices import OptionError
 from .spectrum import tidy_name
 
 #: A message lists this many of a field's values.

@@ -8,11 +8,11 @@ from functools import cache
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
 from ..files.band_names import band_keys, only_count, plain, sensor_of
 from ..files.bands import Bands
 from ..files.sensors import SENSORS, TYPICAL, Sensor
 from ..model.resample import band_widths, resample
+from ..notices import InputError
 from .spectrum import Library, Spectrum
 
 #: Up to this many values are a multispectral sensor's bands, and not samples of a curve.

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ..dependencies import require_spectra
-from ..errors import InputError
-from ..kinds import BARE_CLASS, BUILT_CLASS, DRY_CLASS, GREEN_CLASS
+from ..legend import BARE_CLASS, BUILT_CLASS, DRY_CLASS, GREEN_CLASS
+from ..notices import InputError
 from .formats import read_library
 from .spectrum import Library
 

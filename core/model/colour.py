@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
-from ..palette import COMPOSITES
+from ..legend import COMPOSITES
 
 #: A band stands for a colour if its centre is within this share of the colour's wavelength.
 NEAR = 0.1

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
-from ..kinds import BUILT, DRY, GREEN, SNOW, UNKNOWN, WATER
+from ..legend import BUILT, DRY, GREEN, SNOW, UNKNOWN, WATER
 from .measuring.units import VAPOUR_DIP, vapour_dip
 
 #: Blue, green, red, near infrared and the two short-wave windows, in nm. All avoid water vapour,

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array
-from ..progress import Progress, no_progress, subprogress
+from ..monitor import Progress, no_progress, subprogress
 from . import active_set
 
 #: Up to here pixels share few enough supports for pivoting on all of them at once to pay.

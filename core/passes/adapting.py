@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
 from ..files.text import Warn
 from ..model.fitted.conversion import Conversion, conversion
 from ..model.fitted.materials import NOISY_WEIGHT
@@ -17,8 +16,9 @@ from ..model.fitted.model import Model
 from ..model.mapping.abundance import CALIBRATION_PIXELS
 from ..model.measuring.noise import band_noise, second_moments
 from ..model.measuring.units import Likeness, darkest, likeness
-from ..progress import Progress
-from ..runtime.execution import Runner
+from ..monitor import Progress
+from ..notices import InputError
+from ..runtime import Runner
 from ..scenes.pixels import Decoder
 from ..scenes.scene import Scene, SceneInfo
 from .sampling import NoValidPixels, Sample, take_sample

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
 from ..files.bands import Bands
 from ..files.sensors import stored_scaling
 from ..files.text import Warn
 from ..model.fitted.materials import NOISY_WEIGHT
 from ..model.measuring.units import VAPOUR_DIP, brightest, darkest, hides_offset, vapour_dip
+from ..notices import InputError
 from .sampling import Sample
 from .units import OFFSET_REMEDY, least_stored
 

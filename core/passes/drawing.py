@@ -14,8 +14,8 @@ import numpy as np
 from rasterio.windows import Window
 
 from ..arrays import Array
-from ..progress import Progress, subprogress
-from ..runtime.execution import Runner
+from ..monitor import Progress, subprogress
+from ..runtime import Runner
 from ..scenes.pixels import NEVER_MEASURED, ZERO, Ranges, fill_values, holes, is_fill, many_zeros
 from ..scenes.scene import Block, FileScene, Picked, Scene
 from .transects import Transects

@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
 from ..limits import MAX_WHOLE_SCENE_VALUES
 from ..model.finding.consensus import in_order_of
 from ..model.fitted.diagnostics import Diagnostics
@@ -23,8 +22,9 @@ from ..model.mapping.intervals import Margins, linear_margins
 from ..model.measuring.count import distinct_pixels, estimate
 from ..model.methods import REGISTRY
 from ..model.problem import Fit
-from ..progress import Progress, subprogress
-from ..runtime.execution import Runner
+from ..monitor import Progress, subprogress
+from ..notices import InputError
+from ..runtime import Runner
 from ..scenes.scene import Scene
 from .building import linear_model
 from .drawing import SAMPLE_PIXELS, pixel_count, split_positions

@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
 from ..files.class_names import classes_meant
 from ..files.plots import REST, Plots, listed
 from ..files.text import Warn
@@ -18,9 +17,10 @@ from ..model.cover.labelled import Labelled, suspects
 from ..model.cover.learn import Learned, learn
 from ..model.cover.plots import LEAST_TO_LEARN, PlotSpectra, learn_from_plots
 from ..model.fitted.diagnostics import Diagnostics
+from ..monitor import Progress, subprogress
+from ..notices import InputError
 from ..options import MIN_ENDMEMBERS
-from ..progress import Progress, subprogress
-from ..runtime.execution import Runner
+from ..runtime import Runner
 from ..scenes.scene import Scene
 from .building import cover_model, label_diagnostics
 from .labelling import Labels

@@ -12,8 +12,8 @@ from ..arrays import Array
 from ..files.plots import listed
 from ..files.text import Warn
 from ..files.vectors import Features
-from ..progress import Progress, subprogress
-from ..runtime.execution import Runner
+from ..monitor import Progress, subprogress
+from ..runtime import Runner
 from ..scenes.grid import Grid
 from ..scenes.marks import encloses, in_crs_of, marked_pixels
 from ..scenes.overlap import mostly_overlap

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
 from ..files import gdal
 from ..files.plots import field_name
 from ..files.vectors import Features, features_in, is_raster
-from ..progress import Progress
+from ..monitor import Progress
+from ..notices import InputError
 from ..scenes.finer import LEAST_KNOWN, ReferenceRaster, tiles_touching
 from ..scenes.grid import Grid, centres
 

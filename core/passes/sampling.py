@@ -9,15 +9,15 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError, OptionError
 from ..model import guidance
 from ..model.fitted.materials import NOISY, NOISY_WEIGHT
 from ..model.mapping.abundance import thinned
 from ..model.measuring import noise, usable
 from ..model.problem import Problem
+from ..monitor import Progress, subprogress
+from ..notices import InputError, OptionError
 from ..options import Options, parse_band_list
-from ..progress import Progress, subprogress
-from ..runtime.execution import Runner
+from ..runtime import Runner
 from ..scenes.pixels import Decoder
 from ..scenes.scene import Scene
 from .drawing import (

@@ -9,18 +9,18 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array, thinned
-from ..errors import InputError, OptionError
 from ..files.class_names import classes_meant
 from ..files.text import Warn
-from ..kinds import BUILT_CLASS, SNOW_CLASS, STANDARD_CLASSES, WATER_CLASS
+from ..legend import BUILT_CLASS, SNOW_CLASS, STANDARD_CLASSES, WATER_CLASS
 from ..libraries.standard import CLASS_FIELD, standard_library
 from ..model.cover.labelled import Labelled
 from ..model.cover.learn import rough_cover
 from ..model.kinds import BRIGHTEST, DIMMEST, water_and_snow, window_means
 from ..model.measuring.units import brightest
+from ..monitor import Progress
+from ..notices import InputError, OptionError
 from ..options import MIN_ENDMEMBERS
-from ..progress import Progress
-from ..runtime.execution import Runner
+from ..runtime import Runner
 from ..scenes.scene import SceneInfo
 from .agreement import library_in_sample_units
 from .labelling import Items, Labels, gather, library_items

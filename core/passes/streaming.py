@@ -12,9 +12,9 @@ from rasterio.windows import Window
 from ..arrays import Array
 from ..model.fitted.model import Model
 from ..model.guidance import rescale
+from ..monitor import Progress
 from ..outputs import SHARES
-from ..progress import Progress
-from ..runtime.execution import Runner
+from ..runtime import Runner
 from ..scenes.array import ArrayScene
 from .mapping import (
     FRACTIONS,

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
 from ..files.sensors import stored_scaling
 from ..files.text import Warn
 from ..model.measuring.units import (
@@ -21,6 +20,7 @@ from ..model.measuring.units import (
     darkest,
     likeness,
 )
+from ..notices import InputError
 from ..scenes.overlap import mostly_overlap
 from ..scenes.scene import Scene
 

@@ -17,8 +17,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..arrays import Array
+from ..legend import material_colour
 from ..model.measuring.count import Count
-from ..palette import material_colour
 from .images import data_address
 
 _INK = "#333333"

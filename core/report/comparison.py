@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..palette import GUIDANCE_RAMP, RESIDUAL_RAMP
+from ..legend import GUIDANCE_RAMP, RESIDUAL_RAMP
 from . import charts, images
 from .pages import render
 

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.image import imsave
 
 from ..arrays import Array
-from ..palette import material_colour, to_rgb
+from ..legend import material_colour, to_rgb
 
 #: Small maps are enlarged by whole steps, since not every viewer keeps pixels sharp.
 SHOWN_SIDE = 300

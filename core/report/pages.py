@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from ..area_units import area_texts
+from ..legend import GUIDANCE_RAMP, RESIDUAL_RAMP, area_texts, material_colour
 from ..model.measuring.count import Count
-from ..palette import GUIDANCE_RAMP, RESIDUAL_RAMP, material_colour
 from ..version import VERSION
 from . import charts
 

@@ -10,12 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..kinds import legend_label
+from ..legend import CHANGED_COLOURS, GUIDANCE_RAMP, RESIDUAL_RAMP, legend_label
 from ..model.fitted.diagnostics import Diagnostics
 from ..model.fitted.materials import Materials
 from ..model.problem import Fit
 from ..model.survey.comparison import accuracy_of
-from ..palette import CHANGED_COLOURS, GUIDANCE_RAMP, RESIDUAL_RAMP
 from . import charts, dates, ground, images, verdict
 from .pages import render
 

@@ -16,19 +16,17 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import Cancelled, InputError, OptionError, OutputError
 from ..files.delivery import UNPACKED_PREFIX
 from ..model.fitted.model import Model
 from ..model.fitted.storage import model_to_text
-from ..monitor import Monitor
+from ..monitor import Monitor, Progress, subprogress
+from ..notices import Cancelled, InputError, OptionError, OutputError
 from ..options import READING_OPTIONS
 from ..outputs import CHANGE_OUTPUTS, MAPS, SCENE_RECORD, SHARED_FILES
 from ..passes.adapting import adapt
 from ..passes.sampling import no_valid_pixels
 from ..passes.solution import Solution
-from ..progress import Progress, subprogress
-from ..runtime.execution import Runner, runner
-from ..runtime.scene_runner import side_by_side
+from ..runtime import Runner, runner, side_by_side
 from ..scenes.overlap import boxes, shared_sizes
 from ..scenes.scene import Scene
 from ..version import VERSION

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
 from ..files.text import Warn, from_text_cell, read_text
 from ..limits import MAX_SIDECAR_BYTES
 from ..model.survey.areas import LEAST_PLOTS, estimate_shares, independent_units
 from ..model.survey.comparison import PIXELS, PLOTS, SAMPLES, WEIGHTED_PLOTS, Comparison
+from ..notices import InputError
 from ..outputs import EVALUATION_FOLDER, SHARED_FILES
 from .result import Result
 from .summary import Area

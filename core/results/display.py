@@ -11,9 +11,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..errors import OutputError
+from ..monitor import Progress, subprogress
+from ..notices import OutputError
 from ..outputs import MOSAIC_FILES, SCENE_FILES
-from ..progress import Progress, subprogress
 from ..scenes.grid import strips
 from .destinations import folder_names
 from .maps import create_raster, dominant_material

@@ -9,9 +9,8 @@ from pathlib import Path
 from rasterio.windows import Window
 
 from ..arrays import Array
-from ..monitor import Monitor
+from ..monitor import Monitor, Progress, subprogress
 from ..passes.streaming import Layers
-from ..progress import Progress, subprogress
 from ..scenes.grid import Grid
 from .description import as_text
 from .destinations import Destinations

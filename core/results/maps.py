@@ -10,9 +10,9 @@ from rasterio.windows import Window
 from ..arrays import Array
 from ..model.fitted.materials import Materials
 from ..model.guidance import rescale
+from ..monitor import Progress
 from ..outputs import OUTPUTS
 from ..passes.streaming import Layers
-from ..progress import Progress
 from ..scenes.grid import Grid, strips
 from .result import Files
 from .staging import Staging

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
-from ..progress import Progress, subprogress
+from ..monitor import Progress, subprogress
+from ..notices import InputError
 from ..scenes.grid import centres, strips
 from ..scenes.overlap import window_around
 from .reader import read_layers, strips_of, totals_for

@@ -7,11 +7,10 @@ from pathlib import Path
 
 from rasterio.windows import Window
 
-from ..monitor import Monitor
+from ..monitor import Monitor, Progress, subprogress
 from ..passes.solution import Solution
 from ..passes.streaming import Layers, change_layers, stream, whole_maps
-from ..progress import Progress, subprogress
-from ..runtime.execution import Runner, runner
+from ..runtime import Runner, runner
 from ..scenes.array import ArrayScene
 from ..scenes.scene import Scene
 from .corrected_areas import with_plots

@@ -9,10 +9,10 @@ import numpy as np
 from rasterio.windows import Window
 
 from ..arrays import Array
-from ..errors import InputError
 from ..files.text import no_warning
+from ..monitor import Progress
+from ..notices import InputError
 from ..passes.streaming import Layers
-from ..progress import Progress
 from ..scenes.grid import STRIP_PIXELS, Grid
 from .reader import read_layers, read_result
 from .result import Result, SceneResult

@@ -16,7 +16,6 @@ import numpy as np
 from rasterio.windows import Window
 
 from ..arrays import Array
-from ..errors import InputError
 from ..files import envi, gdal
 from ..files.text import Warn, read_text
 from ..libraries.formats import read_library
@@ -24,9 +23,10 @@ from ..libraries.spectrum import Library
 from ..limits import MAX_SIDECAR_BYTES
 from ..model.fitted.materials import Materials
 from ..model.methods import GINI
+from ..monitor import Progress, subprogress
+from ..notices import InputError
 from ..outputs import BOUNDS, MAPS, MOSAIC_FILES, OUTPUTS, SCENE_FILES, SHARED_FILES, SHARES
 from ..passes.streaming import Layers
-from ..progress import Progress, subprogress
 from ..scenes.grid import Grid, strips
 from .description import Index, from_text, request_of
 from .result import Files, Result, SceneResult

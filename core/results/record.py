@@ -13,8 +13,7 @@ import numpy as np
 
 from ..model.survey.comparison import accuracy_of, misplaced_share
 from ..monitor import Monitor
-from ..option_spec import flag
-from ..options import JOB_OPTIONS, SPECS, Options
+from ..options import JOB_OPTIONS, SPECS, Options, flag
 from ..outputs import BOUNDS, CHANGE_OUTPUTS
 from ..passes.solution import Input, Solution
 from ..version import FORMAT_VERSION, VERSION

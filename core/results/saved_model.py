@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
 from ..files.text import Warn, no_warning
 from ..limits import MAX_MODEL_BYTES
 from ..model.fitted.materials import Materials
@@ -17,6 +16,7 @@ from ..model.fitted.model import BASELINE_PIXELS, Baseline, Model
 from ..model.fitted.storage import model_from_text
 from ..model.mapping.abundance import Inversion
 from ..model.mapping.estimator import LinearEstimator
+from ..notices import InputError
 from ..outputs import SHARED_FILES
 from .description import Index
 from .reader import read_index, read_run

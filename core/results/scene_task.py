@@ -11,17 +11,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ..errors import Cancelled, OutputError, RRLbSError
 from ..model.fitted.model import Model
-from ..monitor import Monitor
+from ..monitor import Monitor, Progress, no_progress, subprogress
+from ..notices import Cancelled, OutputError, RRLbSError
 from ..options import Options
 from ..outputs import SCENE_RECORD
 from ..passes.adapting import adapt, check_fit, least_sample
 from ..passes.solution import Solution
 from ..passes.streaming import stream
-from ..progress import Progress, no_progress, subprogress
-from ..runtime.execution import Runner
-from ..runtime.scene_runner import scene_runner
+from ..runtime import Runner, scene_runner
 from ..scenes.scene import Scene
 from .maps import SceneFiles
 from .record import input_record

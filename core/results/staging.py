@@ -15,9 +15,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from ..errors import OutputError
 from ..files.scratch import scratch_folder
-from ..signals import stop_signals
+from ..monitor import stop_signals
+from ..notices import OutputError
 
 PREFIX = ".rrlbs-partial-"
 _LONGEST_NAME = 255

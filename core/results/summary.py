@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from rasterio.windows import Window
 
-from ..area_units import SUMMED_BOUNDS
 from ..arrays import Array
+from ..legend import SUMMED_BOUNDS
 from ..model.change import transitions
 from ..outputs import BOUNDS, SHARES
 from ..passes.streaming import Layers

@@ -16,9 +16,9 @@ import rasterio.shutil
 from rasterio.windows import Window
 
 from ..arrays import Array
-from ..errors import OutputError
 from ..files import envi, gdal
-from ..palette import to_rgb
+from ..legend import to_rgb
+from ..notices import OutputError
 from ..scenes.grid import Grid, strips
 from .destinations import RASTER_FORMATS
 from .planes import Planes

@@ -16,12 +16,12 @@ from rasterio import Affine, features, warp
 from rasterio.windows import Window
 
 from ..arrays import Array
-from ..errors import InputError
 from ..files import gdal
 from ..files.class_names import classes_meant
 from ..files.plots import REST, SUM_TOLERANCE, listed
 from ..files.raster_classes import band_names, class_names
 from ..files.vectors import Features
+from ..notices import InputError
 from .grid import Grid
 from .marks import in_crs_of
 

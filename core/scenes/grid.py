@@ -14,7 +14,7 @@ from rasterio.crs import CRS
 from rasterio.windows import Window
 
 from ..arrays import Array
-from ..errors import InputError
+from ..notices import InputError
 
 #: A projection that distorts area by more than this, as Web Mercator does, is corrected for.
 #: Within it, map area is what users expect: pixels times the pixel size.

@@ -12,10 +12,10 @@ from rasterio import Affine, features, warp
 from rasterio.crs import CRS
 
 from ..arrays import Array
-from ..errors import InputError
 from ..files.coordinates import Shape
 from ..files.envi_regions import PIXELS
 from ..files.vectors import Features
+from ..notices import InputError
 from .grid import Grid
 
 #: A larger shape is drawn at a coarser step. More of its pixels would add nothing.

@@ -13,8 +13,8 @@ from rasterio.vrt import WarpedVRT
 from rasterio.windows import Window
 
 from ..arrays import Array
-from ..errors import InputError
 from ..files import gdal, vectors
+from ..notices import InputError
 from .grid import Grid
 
 

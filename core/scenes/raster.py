@@ -15,11 +15,11 @@ from rasterio.env import get_gdal_config, set_gdal_config
 from rasterio.windows import Window
 
 from ..arrays import Array
-from ..errors import InputError
 from ..files import envi, gdal
 from ..files.bands import Bands, read_bands
 from ..files.dates import stated_date
 from ..limits import MAX_BLOCK_BYTES
+from ..notices import InputError
 from .grid import Grid
 from .raw import raw_cube
 from .scene import FileScene, SceneInfo, check_size

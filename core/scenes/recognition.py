@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import OptionError
 from ..files.band_names import (
     band_keys,
     is_ancillary,
@@ -18,6 +17,7 @@ from ..files.band_names import (
 )
 from ..files.bands import Bands
 from ..files.sensors import SENSORS, TYPICAL, Sensor
+from ..notices import OptionError
 from .scene import SceneInfo
 
 #: The number of each of a scene's bands on its sensor, by the band's index.

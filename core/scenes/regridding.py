@@ -8,7 +8,7 @@ import numpy as np
 from rasterio.windows import Window
 
 from ..arrays import Array
-from ..errors import InputError
+from ..notices import InputError
 from .grid import Grid
 from .overlap import boxes, centres_on, is_within, positions_on, shared_sizes, window_around
 from .pixels import NEVER_MEASURED, ZERO, holes, is_fill, many_zeros

@@ -9,9 +9,9 @@ import numpy as np
 from rasterio.windows import Window
 
 from ..arrays import Array
-from ..errors import InputError
 from ..files.bands import Bands
 from ..limits import MAX_BANDS, MAX_PIXELS, MAX_SIDE
+from ..notices import InputError
 from .cubes import Cube, LookedUp
 from .flags import Flag
 from .grid import Grid

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
 from ..files.text import write_table
 from ..monitor import Monitor
+from ..notices import InputError
 from ..results.staging import staged
 from ..results.writer import RasterWriter
 from ..scenes.grid import Grid, strips

@@ -10,7 +10,6 @@ from typing import Union
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
 from ..files import gdal, vectors
 from ..files.class_names import classes_meant
 from ..files.plots import REST, Plots, labelled_plots, listed, read_plots
@@ -19,9 +18,10 @@ from ..libraries.classes import classes_of
 from ..model.mapping.intervals import merge_shares
 from ..model.survey.comparison import PIXELS, Comparison
 from ..model.survey.design import is_spread
+from ..monitor import Progress, subprogress
+from ..notices import InputError
 from ..outputs import SHARES
 from ..passes.surveying import average_over
-from ..progress import Progress, subprogress
 from ..results.pixels import values_at
 from ..results.reader import read_layers
 from ..results.result import Result

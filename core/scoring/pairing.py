@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
 from ..model.metrics import match, to_peak_fractions
+from ..notices import InputError
 from ..scenes.grid import Grid
 from .reference import Reference
 

@@ -10,10 +10,10 @@ import numpy as np
 from rasterio.windows import Window
 
 from ..arrays import Array
-from ..errors import InputError
 from ..files import gdal
 from ..files.text import Warn
 from ..libraries.formats import ENDMEMBER_TABLE, read_library
+from ..notices import InputError
 from ..outputs import SCENE_FILES
 from ..scenes.grid import Grid
 

@@ -17,14 +17,13 @@ import numpy as np
 
 from ..arrays import Array
 from ..model.guidance import gini, rescale
-from ..monitor import Monitor
+from ..monitor import Monitor, no_progress
 from ..options import Options
 from ..passes.fitting import solve
 from ..passes.streaming import whole_maps
-from ..progress import no_progress
 from ..results.staging import staged
 from ..results.summary import PREVIEW_SIDE
-from ..runtime.execution import runner
+from ..runtime import runner
 from ..scenes.scene import Scene
 from ..version import VERSION
 from .pairing import pair_up

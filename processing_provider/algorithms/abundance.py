@@ -31,8 +31,8 @@ class Abundance(MappingAlgorithm):
         ]
 
     def prepare_job(self, values: Values) -> Job:
+        from ...core.child_process import at_full_speed
         from ...core.jobs.abundance import abundance
-        from ...core.runtime.child import at_full_speed
 
         sources, library = layers.sources(values), values.required_library()
         destinations = self.destinations(values)

@@ -32,9 +32,9 @@ class Apply(MappingAlgorithm):
         ]
 
     def prepare_job(self, values: Values) -> Job:
+        from ...core.child_process import at_full_speed
         from ...core.jobs.apply import apply
         from ...core.results.archive import raise_failures
-        from ...core.runtime.child import at_full_speed
 
         model, sources = layers.model(values), layers.sources(values)
         destinations, options = self.destinations(values), values.options("apply")

@@ -7,8 +7,8 @@ from typing import Any
 
 from qgis.core import QgsProcessingOutputFile, QgsProcessingOutputRasterLayer
 
-from ...core.errors import OptionError
 from ...core.monitor import Monitor
+from ...core.notices import OptionError
 from ...core.outputs import CHANGE_OUTPUTS
 from ..bridge import layers, parameters
 from ..bridge.base import Job
@@ -49,8 +49,8 @@ class Change(MappingAlgorithm):
         ]
 
     def prepare_job(self, values: Values) -> Job:
+        from ...core.child_process import at_full_speed
         from ...core.jobs.change import change
-        from ...core.runtime.child import at_full_speed
 
         model, sources = layers.model(values), layers.sources(values)
         if len(sources) < 2:

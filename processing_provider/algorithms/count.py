@@ -41,8 +41,8 @@ class Count(Algorithm):
         ]
 
     def prepare_job(self, values: Values) -> Job:
+        from ...core.child_process import at_full_speed
         from ...core.jobs.count import count, describe
-        from ...core.runtime.child import at_full_speed
 
         sources, options = layers.sources(values), values.options("count")
         files = values.outputs({"EVIDENCE": "EVIDENCE", "REPORT": "REPORT"})

@@ -9,8 +9,8 @@ from typing import Any
 from qgis.core import QgsProcessingParameterEnum, QgsProcessingParameterString
 
 from ...core.dependencies import require_spectra
-from ...core.errors import OptionError
-from ...core.kinds import STANDARD_CLASSES
+from ...core.legend import STANDARD_CLASSES
+from ...core.notices import OptionError
 from ...core.options import CLASS_FIELD, PLOTS
 from ..bridge import layers, parameters
 from ..bridge.base import Job
@@ -80,8 +80,8 @@ class Cover(MappingAlgorithm):
         ]
 
     def prepare_job(self, values: Values) -> Job:
+        from ...core.child_process import at_full_speed
         from ...core.jobs.cover import cover
-        from ...core.runtime.child import at_full_speed
 
         sources, scene, library = (
             layers.sources(values),

@@ -5,11 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from ...core.errors import OptionError
-from ...core.kinds import UNKNOWN
+from ...core.legend import UNKNOWN, material_colours
 from ...core.monitor import Monitor
+from ...core.notices import OptionError
 from ...core.options import Options
-from ...core.palette import material_colours
 from ..bridge import parameters, styles
 from ..bridge.base import Algorithm, Job
 from ..bridge.groups import TRUTH_PROPERTY

@@ -15,8 +15,8 @@ from qgis.core import (
     QgsProcessingUtils,
 )
 
-from ...core.errors import OptionError
 from ...core.monitor import Monitor
+from ...core.notices import OptionError
 from ...core.options import REFERENCE_CLASSES
 from ..bridge import groups, layers, parameters, styles
 from ..bridge.base import Algorithm, Job

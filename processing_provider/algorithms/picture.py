@@ -7,9 +7,9 @@ from typing import Any
 
 from qgis.core import QgsProcessingParameterEnum
 
-from ...core.errors import OptionError
+from ...core.legend import COMPOSITES
 from ...core.monitor import Monitor
-from ...core.palette import COMPOSITES
+from ...core.notices import OptionError
 from ..bridge import layers, parameters, styles
 from ..bridge.base import Algorithm, Job
 from ..bridge.values import Values

@@ -7,8 +7,8 @@ from typing import Any
 
 from qgis.core import QgsProcessing, QgsProcessingParameterVectorDestination
 
-from ...core.errors import OptionError
 from ...core.monitor import Monitor
+from ...core.notices import OptionError
 from ...core.options import DEFAULT_PLOT_COUNT, PLOT_COUNT
 from ..bridge import groups, layers, parameters, styles
 from ..bridge.base import Algorithm, Job

@@ -33,8 +33,8 @@ class Unmix(MappingAlgorithm):
         ]
 
     def prepare_job(self, values: Values) -> Job:
+        from ...core.child_process import at_full_speed
         from ...core.jobs.unmix import unmix
-        from ...core.runtime.child import at_full_speed
 
         count = parse_endmember_count(values.number("ENDMEMBER_COUNT"))
         sources, library = layers.sources(values), values.library()

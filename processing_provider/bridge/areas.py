@@ -9,7 +9,7 @@ from typing import Any
 from qgis.core import QgsDataProvider, QgsField, QgsVectorLayer
 from qgis.PyQt.QtCore import QUrl
 
-from ...core.area_units import area_unit
+from ...core.legend import area_unit
 
 
 def area_line(label: str, area: Any) -> str:

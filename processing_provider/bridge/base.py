@@ -13,8 +13,8 @@ from qgis.core import QgsProcessingAlgorithm, QgsProcessingException
 from qgis.PyQt.QtGui import QIcon
 
 from ...core.dependencies import complaint
-from ...core.errors import RRLbSError
 from ...core.monitor import Monitor
+from ...core.notices import RRLbSError
 from .parameters import is_advanced, with_labels
 from .values import Values
 

@@ -14,7 +14,7 @@ from qgis.gui import QgsCollapsibleGroupBoxBasic
 from qgis.PyQt.QtWidgets import QComboBox, QLineEdit, QVBoxLayout
 
 from ...core.dependencies import complaint
-from ...core.errors import RRLbSError
+from ...core.notices import RRLbSError
 from .groups import (
     PLOTS_PROPERTY,
     RESULT_PROPERTY,

@@ -16,9 +16,9 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
+from ...core.legend import CHANGE_RAMP
+from ...core.monitor import no_progress
 from ...core.outputs import BOUNDS, CHANGE_MAPS, MOSAIC_FILES, OUTPUTS, SHARED_FILES
-from ...core.palette import CHANGE_RAMP
-from ...core.progress import no_progress
 from . import styles
 from .areas import areas_table
 from .values import is_temporary

@@ -26,7 +26,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QUrl
 
-from ...core.errors import InputError, OptionError
+from ...core.notices import InputError, OptionError
 from .parameters import described, folder_input, is_advanced
 from .values import Values, file_of
 

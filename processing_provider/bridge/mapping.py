@@ -15,11 +15,10 @@ from qgis.core import (
     QgsProcessingUtils,
 )
 
-from ...core.errors import OptionError
-from ...core.monitor import Monitor
+from ...core.monitor import Monitor, no_progress
+from ...core.notices import OptionError
 from ...core.options import Options
 from ...core.outputs import BOUNDS, OUTPUTS
-from ...core.progress import no_progress
 from ...core.results.destinations import Destinations, folder_beside
 from . import groups, styles
 from .areas import area_lines, dated_lines

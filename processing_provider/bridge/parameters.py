@@ -19,8 +19,7 @@ from qgis.core import (
     QgsProcessingParameterString,
 )
 
-from ...core.option_spec import Spec
-from ...core.options import JOB_OPTIONS, SPECS, Options
+from ...core.options import JOB_OPTIONS, SPECS, Options, Spec
 
 _ADVANCED = QgsProcessingParameterDefinition.Flag.FlagAdvanced
 _PARAMETER_OF_FLAG = {"endmembers": "ENDMEMBER_COUNT"}

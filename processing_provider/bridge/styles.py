@@ -25,8 +25,8 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QColor
 
+from ...core.legend import CHANGE_RAMP, CHANGED_COLOURS, GUIDANCE_RAMP, RESIDUAL_RAMP
 from ...core.outputs import SHARES
-from ...core.palette import CHANGE_RAMP, CHANGED_COLOURS, GUIDANCE_RAMP, RESIDUAL_RAMP
 
 #: Statistics for a stretch come from this many pixels.
 SAMPLE_SIZE = 250_000

@@ -12,7 +12,7 @@ from qgis.core import (
     QgsProperty,
 )
 
-from ...core.errors import OptionError
+from ...core.notices import OptionError
 from ...core.options import JOB_OPTIONS, SPECS, Options
 
 

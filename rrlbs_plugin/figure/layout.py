@@ -11,7 +11,7 @@ from typing import Any
 
 from qgis.core import QgsLayoutItemPage, QgsLayoutSize, QgsPrintLayout
 
-from ...core.palette import CHANGE_RAMP
+from ...core.legend import CHANGE_RAMP
 from .ground import Ground, ground_of
 from .items import add_key, add_label, add_map, add_north_arrow, add_scale_bar
 from .legend_item import add_legend, legend_sizes, place_legend

@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ...core.area_units import area_texts
+from ...core.legend import area_texts
 
 
 def has_ground_areas(areas: Sequence[Any]) -> bool:

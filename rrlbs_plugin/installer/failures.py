@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from ...core.errors import RRLbSError
+from ...core.notices import RRLbSError
 
 #: The first that fits counts: with no network, pip ends by saying that it found no version.
 _CAUSES = (

@@ -16,8 +16,8 @@ from qgis.PyQt.QtWidgets import QAction, QProgressBar, QPushButton
 
 from ...core import dependencies
 from ...core.dependencies import SPECTRA
-from ...core.errors import Cancelled
 from ...core.monitor import Monitor
+from ...core.notices import Cancelled
 from . import folder
 from .failures import InstallError
 from .job import NO_NUMPY, install, install_spectra

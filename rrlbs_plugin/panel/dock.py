@@ -12,7 +12,7 @@ from qgis.PyQt.QtCore import QTimer, QUrl
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QFileDialog, QScrollArea, QVBoxLayout, QWidget
 
-from ...core.errors import RRLbSError
+from ...core.notices import RRLbSError
 from ...processing_provider.bridge.areas import meanings
 from ...processing_provider.bridge.dialog import selected_scene
 from ...processing_provider.bridge.groups import title_of

@@ -9,7 +9,7 @@ from typing import Any
 
 from qgis.core import QgsField, QgsFields, QgsVectorDataProvider, QgsVectorLayer
 
-from ...core.errors import InputError, OutputError, RRLbSError
+from ...core.notices import InputError, OutputError, RRLbSError
 from ...processing_provider.bridge.groups import PLOTS_PROPERTY
 from ...processing_provider.bridge.layers import features_of
 

@@ -9,7 +9,7 @@ from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem
 
-from ...core.area_units import area_texts
+from ...core.legend import area_texts
 from ...processing_provider.bridge.areas import meanings
 
 NAME, KIND, AREA, FRACTION = range(4)

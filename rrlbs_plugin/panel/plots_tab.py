@@ -10,8 +10,8 @@ from qgis.core import QgsVectorLayer
 from qgis.PyQt.QtCore import QObject, QTimer, QUrl
 from qgis.PyQt.QtGui import QDesktopServices
 
-from ...core.errors import RRLbSError
 from ...core.monitor import Monitor
+from ...core.notices import RRLbSError
 from ...processing_provider.algorithms.plots import show_plots
 from ...processing_provider.bridge import groups
 from ...processing_provider.bridge.values import is_temporary

@@ -9,7 +9,7 @@ from typing import Any
 
 from qgis.core import QgsRasterLayer
 
-from ...core.errors import InputError
+from ...core.notices import InputError
 from ...core.outputs import CHANGE_MAPS, SCENE_FILES
 from ...processing_provider.bridge import groups
 from ...processing_provider.bridge.areas import meanings

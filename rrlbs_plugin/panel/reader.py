@@ -11,8 +11,8 @@ from typing import Any
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
 from ...core.dependencies import complaint
-from ...core.errors import RRLbSError
 from ...core.monitor import Monitor
+from ...core.notices import RRLbSError
 
 
 class Reader(QObject):

@@ -18,8 +18,8 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QTimer
 
 from ...core.dependencies import library_file
-from ...core.errors import InputError
-from ...core.kinds import STANDARD_CLASSES
+from ...core.legend import STANDARD_CLASSES
+from ...core.notices import InputError
 from ...core.options import READING_OPTIONS
 from ...core.outputs import SCENE_FILES, SHARED_FILES
 from ...processing_provider.bridge.values import is_temporary

@@ -24,9 +24,8 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QColor
 
-from ...core.errors import OutputError
-from ...core.kinds import UNKNOWN
-from ...core.palette import material_colours
+from ...core.legend import UNKNOWN, material_colours
+from ...core.notices import OutputError
 from ...processing_provider.bridge.groups import SAMPLES_PROPERTY
 from ...processing_provider.bridge.markings import features_on, samples_on
 from ...processing_provider.bridge.styles import label_with

@@ -12,7 +12,7 @@ from typing import Any
 from qgis.core import QgsDataProvider, QgsProviderRegistry
 from qgis.PyQt.QtWidgets import QDockWidget
 
-from ...core.errors import OutputError
+from ...core.notices import OutputError
 
 #: Each old place, and the new one.
 Moves = dict[Path, Path]

@@ -13,7 +13,7 @@ from qgis.gui import QgsHighlight
 from qgis.PyQt.QtCore import QCoreApplication, QEvent, QObject, Qt, pyqtSignal
 from qgis.PyQt.QtGui import QColor
 
-from ...core.errors import RRLbSError
+from ...core.notices import RRLbSError
 from ...processing_provider.bridge.groups import TRUTH_PROPERTY
 from ..hiding import hide_results, restore_results
 from .entries import Entries

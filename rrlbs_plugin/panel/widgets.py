@@ -22,7 +22,7 @@ from qgis.PyQt.QtWidgets import (
     QWidget,
 )
 
-from ...core.kinds import STANDARD_CLASSES
+from ...core.legend import STANDARD_CLASSES
 from .dates_plot import DatesPlot
 from .materials import MaterialTable
 from .plot import SpectrumPlot

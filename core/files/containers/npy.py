@@ -11,7 +11,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...errors import InputError
+from ...notices import InputError
 from .packed import HEADER_BYTES, MOST_ARRAYS, Span, packed
 from .variables import Container
 

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...errors import InputError
 from ...limits import MAX_BLOCK_BYTES
+from ...notices import InputError
 from ..delivery import MAX_COMPRESSION_RATIO, SMALL_BYTES
 from .variables import Index, Variable
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...errors import InputError, RRLbSError
 from ...limits import MAX_BLOCK_BYTES, MAX_SIDECAR_BYTES
+from ...notices import InputError, RRLbSError
 from ..raw import RawArray
 
 Index = tuple[slice, ...]

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ...errors import InputError
 from ...files import envi
 from ...files.delivery import Delivery
 from ...files.text import Warn, no_warning
+from ...notices import InputError
 from ..file import LibraryFile
 from ..gaps import zeros_as_gaps
 from ..spectrum import Library, Spectrum, tidy_name, unique_names

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
+from ...notices import InputError
 from ..file import LibraryFile
 from ..spectrum import Spectrum, sampled
 from ..tables.spectra import parse_table

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...errors import InputError
 from ...files import envi
 from ...files.units import to_nanometres
+from ...notices import InputError
 from ..file import LibraryFile
 from ..spectrum import Spectrum, sampled
 

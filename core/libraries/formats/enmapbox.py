@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
 from ...files import vectors
 from ...files.units import to_nanometres
 from ...limits import MAX_LIBRARY_BYTES
+from ...notices import InputError
 from ..file import LibraryFile
 from ..spectrum import Spectrum, sampled
 

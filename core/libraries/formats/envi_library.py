@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ...errors import InputError
 from ...files import envi
 from ...files.bands import from_header
 from ...files.cells import split_records
 from ...files.text import Warn, read_bytes, read_text
 from ...limits import MAX_LIBRARY_BYTES, MAX_SIDECAR_BYTES
+from ...notices import InputError
 from ..file import LibraryFile
 from ..spectrum import Spectrum, measured
 

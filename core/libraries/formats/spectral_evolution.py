@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from ...errors import InputError
+from ...notices import InputError
 from ..file import LibraryFile
 from ..spectrum import Spectrum, sampled
 from ..tables.spectra import parse_table

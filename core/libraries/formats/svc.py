@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import replace
 
-from ...errors import InputError
+from ...notices import InputError
 from ..file import LibraryFile
 from ..spectrum import Spectrum
 from ..tables.spectra import parse_table

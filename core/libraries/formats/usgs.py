@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from ...arrays import Array
-from ...errors import InputError
 from ...files.text import read_text
 from ...files.units import to_nanometres
 from ...limits import MAX_LIBRARY_BYTES
+from ...notices import InputError
 from ..file import LibraryFile
 from ..spectrum import Spectrum, sampled
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ...errors import InputError
 from ...files.workbooks import SUFFIXES, read_sheets
+from ...notices import InputError
 from ..file import LibraryFile
 from ..spectrum import Spectrum
 from ..tables.spectra import spectra_in

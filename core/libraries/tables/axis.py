@@ -10,8 +10,8 @@ from enum import IntEnum
 import numpy as np
 
 from ...arrays import Array
-from ...errors import InputError
 from ...files.cells import Row, is_number, lone_number
+from ...notices import InputError
 from .titles import is_band_name, names_a_unit, naming_rank, role_of, without_unit
 
 #: A title with a number in it: X350, Wave_350, scan_visnir.350_ref, Band 3 (450.5 nm), SAMPLE_1.

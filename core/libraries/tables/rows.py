@@ -6,9 +6,9 @@ from itertools import takewhile
 
 import numpy as np
 
-from ...errors import InputError
 from ...files.cells import Row, is_number
 from ...limits import MAX_TABLE_CELLS
+from ...notices import InputError
 from .titles import role_of, without_unit
 
 

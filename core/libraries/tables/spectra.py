@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from ...arrays import Array
-from ...errors import InputError
 from ...files.cells import Row, decimal_mark, is_missing, is_number, split_rows, to_number
 from ...files.text import Warn, no_warning
 from ...files.units import to_nanometres
+from ...notices import InputError
 from ..spectrum import Spectrum, measured
 from .axis import Axis, Evidence, find_axis, weigh
 from .rows import rectangle

@@ -14,9 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
-from ...progress import Progress
-from ..encoding import decode, encode
+from ...arrays import Array, decode, encode
+from ...monitor import Progress
 from .features import Whitening
 
 #: The exponential term is exact up to this many plots. Of more, this many span it (Nyström).

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
-from ..encoding import decode, encode, number
+from ...arrays import Array, decode, encode, number
 from ..measuring.noise import principal_axes
 from .labelled import FAINT
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array
-from ...progress import Progress
+from ...monitor import Progress
 
 #: In radians. Closer spectra of about the same brightness are repeats, and say nothing new.
 REPEAT_ANGLE = 0.015

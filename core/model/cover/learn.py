@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array, thinned
-from ...progress import Progress, subprogress
+from ...monitor import Progress, subprogress
 from ..mapping.intervals import Margins, variance_terms
 from ..problem import Problem
 from . import naming

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Array
-from ...progress import Progress, subprogress
+from ...monitor import Progress, subprogress
 from .. import nnls
 from ..finding.ensemble import rough_endmembers
 from ..mapping.abundance import area_inversion

@@ -10,9 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
-from ...progress import Progress
-from ..encoding import decode
+from ...arrays import Array, decode
+from ...monitor import Progress
 
 WIDTH = 64
 BATCH = 256

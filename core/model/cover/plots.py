@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array
-from ...progress import Progress
+from ...monitor import Progress
 from ..mapping.intervals import Z80, Margins
 from ..problem import Problem
 from ..survey.comparison import PRECISION

@@ -8,9 +8,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ...arrays import Array
-from ...progress import Progress
-from ..encoding import decode, encode
+from ...arrays import Array, decode, encode
+from ...monitor import Progress
 from ..measuring.noise import principal_axes
 from .correction import Correction
 from .features import Whitening

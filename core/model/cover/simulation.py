@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...progress import Progress
+from ...monitor import Progress
 from ..measuring.noise import principal_axes, second_moments
 from .regression import brightness_of
 

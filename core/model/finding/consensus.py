@@ -12,7 +12,7 @@ from itertools import permutations
 import numpy as np
 
 from ...arrays import Array
-from ...progress import Progress
+from ...monitor import Progress
 from .. import nnls
 from ..metrics import fractions
 from .prepare import Prepared

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array
+from ...monitor import Progress
 from ...options import Options
-from ...progress import Progress
 from .. import nnls
 from ..guidance import first_guidance
 from ..problem import Problem

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Array
+from ...monitor import Progress, no_progress, subprogress
 from ...options import MIN_ENDMEMBERS
-from ...progress import Progress, no_progress, subprogress
+from ...threads import in_threads
 from ..problem import Problem
-from ..threads import in_threads
 from . import consensus
 from .descent import automatic_sparsity, descent_from
 from .prepare import Prepared

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Array
-from ...progress import Progress
+from ...monitor import Progress
 from .. import nnls
 from ..metrics import spectral_angles
 

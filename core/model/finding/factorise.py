@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array
-from ...progress import Progress
+from ...monitor import Progress
 from ..guidance import penalty, penalty_slope
 from ..problem import Fit, Problem
 from .prepare import first_factors

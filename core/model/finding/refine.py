@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Array
-from ...progress import Progress, subprogress
+from ...monitor import Progress, subprogress
 from .. import nnls
 from ..measuring.noise import MIN_REGRESSORS, principal_axes
 from ..metrics import fractions

@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import Array
-from ...kinds import legend_label
-from ...palette import COMPOSITES, colour_once_named, material_colours
+from ...legend import COMPOSITES, colour_once_named, legend_label, material_colours
 from ..colour import composite_bands
 from ..kinds import kinds_of
 from ..resample import SAME_NM

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
+from ...arrays import decode, encode, number, texts
 from ...limits import MAX_BANDS, MAX_KNOWN_ENDMEMBERS
+from ...notices import InputError
 from ...version import MODEL_FORMAT_VERSION, VERSION
 from ..cover.regression import CoverEstimator
-from ..encoding import decode, encode, number, texts
 from ..mapping.estimator import LinearEstimator
 from ..mapping.intervals import Margins
 from .materials import Materials

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import Array
-from ...progress import Progress, no_progress, subprogress
+from ...monitor import Progress, no_progress, subprogress
 from .. import nnls
 from ..finding.refine import purest
 from ..finding.solver import robust_weights

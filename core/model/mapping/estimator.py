@@ -7,8 +7,7 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
-from ...arrays import Array
-from ..encoding import decode, encode, number
+from ...arrays import Array, decode, encode, number
 from ..metrics import fractions
 from .abundance import Inversion
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...progress import Progress, no_progress
+from ...monitor import Progress, no_progress
 from .. import nnls
 from ..metrics import fractions
 from .abundance import Inversion, residuals_of, thinned

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array
-from ..threads import in_threads
+from ...threads import in_threads
 
 #: A band keeps its full weight up to this multiple of the typical noise. Good bands of one sensor
 #: differ by about this much.

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
 
-from ...progress import Progress
+from ...monitor import Progress
 from ..problem import Fit, Problem
 
 LEARNED, GINI = "learned guidance", "Gini index of the abundances"

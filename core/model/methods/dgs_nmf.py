@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import cg
 
 from ...arrays import Array
-from ...progress import Progress, no_progress, subprogress
+from ...monitor import Progress, no_progress, subprogress
 from ..finding.factorise import PowerTerm, factorise, weight_or
 from ..finding.graphs import windows
 from ..guidance import rescale_to_own_range

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array
-from ...progress import Progress
+from ...monitor import Progress
 from ..finding.factorise import Term, factorise, weight_or
 from ..finding.solver import FLOOR
 from ..problem import Fit, Problem

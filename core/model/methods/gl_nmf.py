@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
 
-from ...progress import Progress, no_progress, subprogress
+from ...monitor import Progress, no_progress, subprogress
 from ..finding.factorise import Both, factorise
 from ..finding.graphs import GraphTerm, heat_kernel_graph
 from ..measuring.noise import principal_axes, second_moments

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Array
-from ...progress import Progress
+from ...monitor import Progress
 from ..finding.factorise import PowerTerm, factorise, weight_or
 from ..problem import Fit, Problem
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ...progress import Progress
+from ...monitor import Progress
 from ..finding.factorise import Term, factorise
 from ..problem import Fit, Problem
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Array
-from ...progress import Progress
+from ...monitor import Progress
 from ..finding.descent import automatic_sparsity
 from ..finding.prepare import Prepared, first_factors
 from ..finding.solver import has_settled

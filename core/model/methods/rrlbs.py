@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Array
-from ...progress import Progress, subprogress
+from ...monitor import Progress, subprogress
 from .. import nnls
 from ..finding import consensus, ensemble
 from ..finding.descent import Minimum, descend, descent_from, sparsity_of

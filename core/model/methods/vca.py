@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...progress import Progress
+from ...monitor import Progress
 from ..finding.starts import vca
 from ..problem import Fit, Problem
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from ...progress import Progress
+from ...monitor import Progress
 from ..finding.factorise import factorise, weight_or
 from ..finding.graphs import GraphTerm, heat_kernel_graph, windows
 from ..problem import Fit, Problem

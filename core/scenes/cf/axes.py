@@ -6,8 +6,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from ...errors import InputError
 from ...files.units import stated_unit
+from ...notices import InputError
 
 Variables = Mapping[str, Any]
 

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...errors import InputError
 from ...files.bands import Bands, wavelengths_in_names
 from ...files.containers.variables import plain
 from ...files.units import stated_unit, to_nanometres
+from ...notices import InputError
 from ..pixels import ABSURD, Ranges
 from .axes import WAVELENGTH, Variables, last_name, role_of
 

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
 from ...files.bands import Bands
 from ...files.containers.variables import Container, Variable
 from ...files.dates import stated_date
+from ...notices import InputError
 from ..cubes import ArrayCube
 from ..flags import Flag, Unflagged
 from ..scene import FileScene, SceneInfo, check_size

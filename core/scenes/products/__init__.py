@@ -17,7 +17,6 @@ from typing import Any
 import numpy as np
 from rasterio.crs import CRS
 
-from ...errors import InputError, OptionError, RRLbSError
 from ...files import gdal
 from ...files.band_names import band_keys
 from ...files.dates import date_in
@@ -26,6 +25,7 @@ from ...files.units import to_nanometres
 from ...files.wavelengths import checked_wavelengths, read_wavelengths
 from ...model.resample import SAME_NM
 from ...monitor import Monitor
+from ...notices import InputError, OptionError, RRLbSError
 from ...options import Options, parse_flag_list
 from ...outputs import MOSAIC_FILES, SCENE_FILES
 from ..file import SceneFile

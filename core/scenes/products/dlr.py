@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
 from ...files import gdal
 from ...files.bands import Bands
 from ...files.xml import number_in, read_xml
+from ...notices import InputError
 from ..cf.bands import without_stale_scale
 from ..file import SceneFile
 from ..flags import Flag

@@ -6,9 +6,9 @@ import re
 from dataclasses import replace
 from typing import Any
 
-from ...errors import InputError
 from ...files.bands import Bands
 from ...files.sensors import SENSORS, SENTINEL2_GROUND
+from ...notices import InputError
 from ..cf.bands import without_stale_scale
 from ..cubes import Stack
 from ..file import SceneFile

@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 
 from ...arrays import Array
-from ...errors import InputError, OptionError
 from ...files.bands import Bands
 from ...files.dates import date_in, stated_date, year_in
 from ...model.measuring.orientation import spectral_end
+from ...notices import InputError, OptionError
 from ..array import ArrayScene
 from ..cf.axes import along, find_axes
 from ..cf.bands import bands_of, has_doubtful_scale, without_stale_scale

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
 from ...files.bands import Bands
 from ...files.envi import to_number
 from ...files.sensors import SENSORS
 from ...files.text import read_text
 from ...limits import MAX_SIDECAR_BYTES
+from ...notices import InputError
 from ..cubes import Stack
 from ..file import SceneFile
 from ..flags import Flag, Unflagged

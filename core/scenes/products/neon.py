@@ -9,11 +9,11 @@ import numpy as np
 from rasterio import Affine
 
 from ...arrays import Array
-from ...errors import InputError
 from ...files.bands import Bands
 from ...files.containers.variables import Container
 from ...files.envi import to_number
 from ...files.units import to_nanometres
+from ...notices import InputError
 from ..cf.bands import has_doubtful_scale, numbers, without_stale_scale
 from ..cf.scene import cube_of, on_cube
 from ..cubes import ArrayCube

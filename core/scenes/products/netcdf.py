@@ -8,9 +8,9 @@ from typing import Any
 
 from rasterio.crs import CRS
 
-from ...errors import InputError
 from ...files import gdal
 from ...files.containers.variables import Container
+from ...notices import InputError
 from ..cf.axes import find_axes
 from ..cf.bands import has_doubtful_scale, without_stale_scale
 from ..cf.scene import band_of, cubes_among, joined, layers_among, on_cube

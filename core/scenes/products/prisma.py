@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
 from ...files.bands import Bands
 from ...files.containers.variables import Container
+from ...notices import InputError
 from ..cf.bands import numbers
 from ..cf.place import swath_grid
 from ..cf.scene import cube_of, joined, on_cube

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ...errors import InputError
 from ...files.containers.variables import Container, Variable
 from ...model.measuring.orientation import MOST_SIDE, line_length, spectral_end
+from ...notices import InputError
 from ..cf.axes import WAVELENGTH, cube_axes, find_axes, last_name
 from ..cf.bands import bands_of, numbers
 from ..cf.scene import cubes_among

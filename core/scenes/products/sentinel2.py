@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
 from ...files import gdal
 from ...files.band_names import band_key
 from ...files.bands import Bands
@@ -18,6 +17,7 @@ from ...files.delivery import Delivery
 from ...files.envi import to_number
 from ...files.sensors import SENTINEL2_GROUND
 from ...files.xml import number_in, read_xml
+from ...notices import InputError
 from ..cf.bands import without_stale_scale
 from ..cubes import Coarsened, Cube, Stack
 from ..file import SceneFile

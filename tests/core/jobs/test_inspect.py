@@ -6,8 +6,8 @@ import pytest
 import rrlbs
 from rrlbs.core.jobs.inspect import inspect
 from rrlbs.core.jobs.picture import composites
+from rrlbs.core.legend import material_colours
 from rrlbs.core.monitor import Monitor
-from rrlbs.core.palette import material_colours
 from rrlbs.core.results.display import weightiest_first
 from support import point, wavelengths, write_raster, write_spectra
 

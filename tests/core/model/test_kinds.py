@@ -6,19 +6,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rrlbs
-from rrlbs.core import kinds
+from rrlbs.core import legend
+from rrlbs.core.legend import APART, distance, material_colours, to_rgb
 from rrlbs.core.model.kinds import kinds_of
-from rrlbs.core.palette import APART, distance, material_colours, to_rgb
 from support import read_table, run, write_spectra
 
 NM = np.arange(400.0, 2500, 10)
 KNOTS = (400, 550, 670, 800, 1300, 1650, 2200, 2500)
 TEXTBOOK = {
-    kinds.GREEN: (0.03, 0.09, 0.04, 0.45, 0.42, 0.25, 0.12, 0.05),
-    kinds.DRY: (0.05, 0.14, 0.21, 0.28, 0.38, 0.42, 0.35, 0.3),
-    kinds.WATER: (0.05, 0.05, 0.03, 0.01, 0.004, 0.003, 0.002, 0.002),
-    kinds.BUILT: (0.1, 0.11, 0.12, 0.12, 0.13, 0.13, 0.13, 0.12),
-    kinds.SNOW: (0.95, 0.95, 0.93, 0.86, 0.45, 0.08, 0.07, 0.03),
+    legend.GREEN: (0.03, 0.09, 0.04, 0.45, 0.42, 0.25, 0.12, 0.05),
+    legend.DRY: (0.05, 0.14, 0.21, 0.28, 0.38, 0.42, 0.35, 0.3),
+    legend.WATER: (0.05, 0.05, 0.03, 0.01, 0.004, 0.003, 0.002, 0.002),
+    legend.BUILT: (0.1, 0.11, 0.12, 0.12, 0.13, 0.13, 0.13, 0.12),
+    legend.SNOW: (0.95, 0.95, 0.93, 0.86, 0.45, 0.08, 0.07, 0.03),
 }
 SPECTRA = np.column_stack([np.interp(NM, KNOTS, values) for values in TEXTBOOK.values()])
 
@@ -35,7 +35,7 @@ def test_unknown_without_wavelengths_and_for_radiance():
         (NM, sunlight[:, None] * SPECTRA),
         (NM, 40 * SPECTRA),
     ):
-        assert set(kinds_of(nm, spectra)) == {kinds.UNKNOWN}
+        assert set(kinds_of(nm, spectra)) == {legend.UNKNOWN}
 
 
 def test_identify_needs_no_library(tmp_path):
@@ -49,11 +49,11 @@ def test_identify_needs_no_library(tmp_path):
 def test_the_labelled_spectra_of_berlin(shared):
     folder = shared / "field/libraries"
     fitting = {
-        "impervious": {kinds.BUILT},
-        "low vegetation": {kinds.GREEN, kinds.DRY},
-        "tree": {kinds.GREEN},
-        "soil": {kinds.DRY},
-        "water": {kinds.WATER},
+        "impervious": {legend.BUILT},
+        "low vegetation": {legend.GREEN, legend.DRY},
+        "tree": {legend.GREEN},
+        "soil": {legend.DRY},
+        "water": {legend.WATER},
     }
     found = rrlbs.identify(folder / "library_berlin.sli").values()
     classes = [row["level_2"] for row in read_table(folder / "library_berlin.csv")]
@@ -67,7 +67,7 @@ def test_colours_follow_the_name_first_and_then_the_kind():
     assert soil[0] > soil[1] > soil[2]
 
 
-@given(st.lists(st.sampled_from([*TEXTBOOK, kinds.UNKNOWN]), min_size=2, max_size=30))
+@given(st.lists(st.sampled_from([*TEXTBOOK, legend.UNKNOWN]), min_size=2, max_size=30))
 def test_colours_differ_and_a_few_stay_apart_for_every_reader(found):
     colours = material_colours([f"endmember {n}" for n in range(len(found))], found)
     assert len(set(colours)) == len(found)

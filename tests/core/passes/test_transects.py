@@ -6,11 +6,10 @@ from rasterio.windows import Window
 
 import products
 import rrlbs
-from rrlbs.core.monitor import Monitor
+from rrlbs.core.monitor import Monitor, no_progress
 from rrlbs.core.options import Options
 from rrlbs.core.passes.sampling import take_sample
-from rrlbs.core.progress import no_progress
-from rrlbs.core.runtime.execution import runner
+from rrlbs.core.runtime import runner
 from rrlbs.core.scenes.products import open_scenes
 from rrlbs.core.scenes.raw import RawCube
 from support import mix, write_envi, write_raster

@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 
 import rrlbs
+from rrlbs.core.child_process import in_child
 from rrlbs.core.jobs.unmix import unmix
 from rrlbs.core.monitor import Monitor
 from rrlbs.core.options import Options
 from rrlbs.core.results.destinations import Destinations
-from rrlbs.core.runtime.child import in_child
 from support import ROOT, contents, read_raster, require
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux needs a child")
@@ -84,6 +84,6 @@ def test_gsl_is_noticed_only_where_it_comes_first(scope, displaced):
     require(find_library("gslcblas"), "GSL, which comes with QGIS, is missing")
     probe = (
         f"import ctypes; ctypes.CDLL('libgslcblas.so.0', ctypes.{scope});"
-        "from rrlbs.core.runtime.blas import is_displaced_by_gsl as ask; print(ask())"
+        "from rrlbs.core.threads import is_displaced_by_gsl as ask; print(ask())"
     )
     assert subprocess.check_output([sys.executable, "-c", probe], text=True) == f"{displaced}\n"

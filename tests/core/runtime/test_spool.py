@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import rrlbs
-from rrlbs.core.runtime import spool
+from rrlbs.core import runtime
 from rrlbs.core.scenes.scene import FileScene
 from support import assert_same_maps, write_raster
 
@@ -17,7 +17,7 @@ pytestmark = pytest.mark.windows
 def reads(monkeypatch):
     """Makes every read count as slow, and lists them."""
     listed, read = [], FileScene.read
-    monkeypatch.setattr(spool, "SLOW_START", -1)
+    monkeypatch.setattr(runtime, "SLOW_START", -1)
     monkeypatch.setattr(
         FileScene, "read", lambda self, window: listed.append(window) or read(self, window)
     )
@@ -40,7 +40,7 @@ def test_a_slow_scene_is_read_once_for_the_same_maps(tmp_path, small, request, l
 def test_it_is_bounded_and_leaves_no_file(tmp_path, scene, reads, monkeypatch):
     (tmp_path / "temporary").mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "temporary"))
-    monkeypatch.setattr(spool, "MOST_BYTES", int(2.5 * 36 * 6 * 40 * 2))
+    monkeypatch.setattr(runtime, "MOST_BYTES", int(2.5 * 36 * 6 * 40 * 2))
     unmix(scene)
     assert len(reads) == 6 + 4 and not list((tmp_path / "temporary").iterdir())
 

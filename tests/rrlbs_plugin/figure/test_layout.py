@@ -8,7 +8,7 @@ import pytest
 from rasterio import Affine
 
 import qgis_support
-from rrlbs.core.palette import material_colour
+from rrlbs.core.legend import material_colour
 from rrlbs.core.results.summary import Area
 from support import write_raster
 

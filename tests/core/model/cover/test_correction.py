@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 from rrlbs.core.model.cover.correction import Ridge, onto_simplex
 from rrlbs.core.model.cover.plots import margins_from_errors
-from rrlbs.core.progress import no_progress
+from rrlbs.core.monitor import no_progress
 
 
 @given(st.lists(st.floats(-3, 3), min_size=2, max_size=8))

@@ -10,9 +10,9 @@ from rrlbs.core.model.finding import graphs
 from rrlbs.core.model.guidance import gini
 from rrlbs.core.model.methods import REGISTRY, dgs_nmf, edc_nmf, gl_nmf, l12_nmf, w_nmf
 from rrlbs.core.model.problem import Problem
+from rrlbs.core.monitor import no_progress
 from rrlbs.core.options import METHODS, Options
 from rrlbs.core.passes.drawing import find_neighbours
-from rrlbs.core.progress import no_progress
 from support import as_array, errors, mix
 
 SIDE = 24

@@ -17,11 +17,11 @@ from multiprocessing.connection import Connection, Pipe
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ..errors import RRLbSError
-from ..monitor import Monitor
-from ..scenes.scene import Source
-from .blas import is_displaced_by_gsl
-from .execution import POLL
+from .monitor import Monitor
+from .notices import RRLbSError
+from .runtime import POLL
+from .scenes.scene import Source
+from .threads import is_displaced_by_gsl
 
 Result = TypeVar("Result")
 #: Inside QGIS, sys.executable may be QGIS itself, or whichever Python is first on the PATH.

@@ -1,4 +1,4 @@
-"""Which BLAS NumPy has, and holding it to one thread while a job runs.
+"""The threads of a job: one for BLAS, and two for the independent steps of a fit.
 
 The blocks are the parallel work, and the matrices of the fit are small. OpenBLAS 0.3.21, which
 Debian's QGIS uses, even spreads an 8 × 8 inverse over threads that spin while they wait: on a busy
@@ -11,11 +11,14 @@ import ctypes
 import os
 import sys
 import threading
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 from itertools import chain, product
 from pathlib import Path
+from typing import TypeVar
 
 _LOCK = threading.Lock()
 #: The setting belongs to the process, so the last of several jobs to end restores it.
@@ -73,3 +76,22 @@ def one_blas_thread() -> Iterator[None]:
             _jobs.pop()
             if not _jobs:
                 _restore.close()
+
+
+#: The steps are short, so more threads would mostly wait for the interpreter's lock.
+THREADS = 2
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
+
+def in_threads(function: Callable[[Item], Answer], items: Iterable[Item]) -> Iterator[Answer]:
+    """Yield the function of each item, in order. Few run ahead, so a caller can stop soon."""
+    pending: deque[Future[Answer]] = deque()
+    with ThreadPoolExecutor(THREADS) as threads:
+        for item in items:
+            pending.append(threads.submit(function, item))
+            if len(pending) > THREADS:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()

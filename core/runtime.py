@@ -1,27 +1,110 @@
-"""Run a function over a scene's blocks: on threads here, or on a Dask cluster."""
+"""Run a function over blocks or whole scenes: on threads here, or on a Dask cluster.
+
+The file has no name, so the system removes it however the run ends. A block that finds no room is
+simply read from its scene again.
+"""
 
 from __future__ import annotations
 
 import os
+import shutil
+import tempfile
+import threading
+import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from rasterio.windows import Window
 
-from ..errors import InputError, OptionError, RRLbSError
-from ..monitor import Monitor
-from ..options import Options
-from ..scenes.array import ArrayScene
-from ..scenes.scene import Block, Scene, windows
-from .blas import one_blas_thread
-from .spool import Spool
+from .monitor import Monitor, Progress
+from .notices import InputError, OptionError, RRLbSError
+from .options import Options
+from .scenes.array import ArrayScene
+from .scenes.scene import Block, Scene, windows
+from .threads import one_blas_thread
+
+#: The file's limit in bytes, and as a share of the free space, since the folder may be in memory.
+MOST_BYTES, MOST_SHARE = 4 * 2**30, 0.25
+#: A read is slow if it took longer than this many seconds, plus this many for each byte. Writing
+#: a block and reading it back take up to half of that.
+SLOW_START, SLOW_BYTE = 0.02, 4e-9
+
+
+class BlockCache:
+    """A disk cache of blocks, by scene and window. Several threads may use it at once."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._file: IO[bytes] | None = None
+        self._end = self._capacity = 0
+        self._closed = False
+        #: Where each block starts, and each of its arrays' shape, type and order of axes.
+        self._places: dict[Any, tuple[int, list[Any]]] = {}
+
+    def read(self, scene: Scene, window: Window, keep: bool = True) -> Block:
+        """Return a block from the cache, or else from its scene. The last pass need not `keep`."""
+        key = id(scene), window.flatten()
+        with suppress(KeyError, OSError):
+            return self._load(key)
+        began = time.perf_counter()
+        block = scene.read(window)
+        if keep and time.perf_counter() - began > SLOW_START + SLOW_BYTE * block.values.nbytes:
+            try:
+                self._keep(key, block)
+            except OSError:  # the disk is full, and the results need the room more
+                self.close()
+        return block
+
+    def _keep(self, key: Any, block: Block) -> None:
+        with self._lock:
+            if self._file is None and not self._closed:
+                free = shutil.disk_usage(tempfile.gettempdir()).free
+                self._capacity = min(MOST_BYTES, int(MOST_SHARE * free))
+                self._file = tempfile.TemporaryFile(prefix="rrlbs-")  # noqa: SIM115
+            if (
+                self._file is None
+                or self._end + sum(array.nbytes for array in block) > self._capacity
+            ):
+                return
+            self._file.seek(self._end)
+            layouts = []
+            for array in block:
+                # In the order that it has in memory, which needs no copy.
+                order = np.argsort(-np.abs(array.strides), kind="stable")
+                stored = np.ascontiguousarray(array.transpose(order))
+                self._file.write(stored.data)
+                layouts.append((stored.shape, stored.dtype, np.argsort(order)))
+            self._file.flush()
+            self._places[key], self._end = (self._end, layouts), self._file.tell()
+
+    def _load(self, key: Any) -> Block:
+        start, layouts = self._places[key]
+        arrays = [np.empty(shape, dtype) for shape, dtype, _ in layouts]
+        with self._lock:
+            file: Any = self._file
+            if (
+                file is None
+                or file.seek(start) != start
+                or any(file.readinto(array.data) < array.nbytes for array in arrays)
+            ):
+                raise OSError("the block is gone")
+        return Block(*(array.transpose(axes) for array, (*_, axes) in zip(arrays, layouts)))
+
+    def close(self) -> None:
+        """Delete the scratch file, and stop caching."""
+        with self._lock, suppress(OSError):
+            file, self._file, self._closed = self._file, None, True
+            self._places.clear()
+            if file:
+                file.close()
+
 
 #: Beyond this, reading the file is the limit, and more blocks in flight only cost memory.
 MOST_WORKERS = 8
@@ -38,7 +121,7 @@ Task = tuple[Window, tuple[Any, ...]]
 
 def _read_and_call(
     function: Callable[..., Any],
-    spool: Spool | None,
+    spool: BlockCache | None,
     keep: bool,
     scene: Scene,
     window: Window,
@@ -57,7 +140,7 @@ class Runner:
     options: Options
     monitor: Monitor
     #: None on a cluster, whose workers read for themselves.
-    spool: Spool | None = None
+    spool: BlockCache | None = None
     materials: int = 0
 
     def windows(self, scene: Scene) -> list[Window]:
@@ -186,7 +269,7 @@ def runner(options: Options, monitor: Monitor, materials: int = 0) -> Iterator[R
     """Provide workers for one job. One that maps many `materials` gets smaller blocks."""
     with ExitStack() as stack:
         stack.enter_context(one_blas_thread())
-        spool = None if options.scheduler else stack.enter_context(closing(Spool()))
+        spool = None if options.scheduler else stack.enter_context(closing(BlockCache()))
         if options.scheduler:
             executor, workers = _cluster(options.scheduler, stack)
         else:
@@ -194,3 +277,56 @@ def runner(options: Options, monitor: Monitor, materials: int = 0) -> Iterator[R
             executor = ThreadPoolExecutor(options.workers or workers, "rrlbs")
             stack.callback(executor.shutdown, wait=False, cancel_futures=True)
         yield Runner(executor, options.workers or workers, options, monitor, spool, materials)
+
+
+class _Inline(Executor):
+    """Calls a function at once. Handing blocks to a single thread would only cost time."""
+
+    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        future.set_result(function(*args, **kwargs))
+        return future
+
+
+@contextmanager
+def scene_runner(options: Options, monitor: Monitor, materials: int) -> Iterator[Runner]:
+    """Provide the workers for one scene of many."""
+    if options.workers != 1:
+        with runner(options, monitor, materials) as workers:
+            yield workers
+        return
+    with one_blas_thread(), closing(BlockCache()) as spool:
+        yield Runner(_Inline(), 1, options, monitor, spool, materials)
+
+
+def side_by_side(
+    function: Callable[..., Any], tasks: Sequence[Any], workers: Runner, progress: Progress
+) -> Generator[tuple[int, Future[Any]], None, None]:
+    """Yield each task's number and its future, as they finish.
+
+    On threads, the function is also given a check for cancellation, and a callback for progress.
+    """
+    stop, shares = threading.Event(), [0.0] * len(tasks)
+    waiting, pending = iter(enumerate(tasks)), dict[Future[Any], int]()
+    try:
+        while True:
+            for number, task in waiting:
+                local = (
+                    ()
+                    if workers.options.scheduler
+                    else (stop.is_set, partial(shares.__setitem__, number))
+                )
+                pending[workers.executor.submit(function, task, *local)] = number
+                if len(pending) >= 2 * workers.workers:
+                    break
+            if not pending:
+                return
+            for future in wait(pending, POLL, FIRST_COMPLETED).done:
+                shares[pending[future]] = 1
+                yield pending.pop(future), future
+            progress(sum(shares) / len(tasks))
+    finally:
+        stop.set()
+        running = [future for future in pending if not future.cancel()]
+        if not workers.options.scheduler:  # so that nothing is written after the run has ended
+            wait(running)

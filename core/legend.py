@@ -1,4 +1,4 @@
-"""One colour for each material, shared by the layers, the class map and the report."""
+"""How materials are presented: their broad kinds, their colours, and the units of their areas."""
 
 from __future__ import annotations
 
@@ -9,7 +9,39 @@ from functools import cache
 from itertools import chain
 from typing import Any
 
-from .kinds import BUILT, DRY, GREEN, SNOW, UNKNOWN, WATER, kind_by_name
+GREEN, DRY, WATER = "green vegetation", "dry vegetation or soil", "water"
+BUILT, SNOW, UNKNOWN = "built or bare", "snow or cloud", "unknown"
+#: The classes that `cover` maps with no labels.
+GREEN_CLASS, DRY_CLASS, BARE_CLASS = "green vegetation", "dry vegetation", "bare ground"
+BUILT_CLASS, WATER_CLASS, SNOW_CLASS = "built", "water", "snow"
+STANDARD_CLASSES = (GREEN_CLASS, DRY_CLASS, BARE_CLASS, BUILT_CLASS, WATER_CLASS, SNOW_CLASS)
+#: The first that matches decides: "dry grass" is dry, and "roof garden" is built.
+_WORDS = {
+    WATER: r"water|lake|river|sea|ocean|pond",
+    SNOW: r"snow|ice|cloud|glacier",
+    BUILT: r"impervious|built|building|urban|roof|road|street|asphalt|concrete|pavement|paved|rock",
+    DRY: r"soil|sand|dirt|dry|npv|litter|straw|stubble|bare|non[- ]?photosynthetic",
+    GREEN: r"veg|vegetation|plant|tree|forest|wood|grass|lawn|meadow|crop|shrub|leaf|leaves|green"
+    r"|pv|gv",
+}
+
+
+def kind_by_name(name: str) -> str:
+    """Return the kind that a material's name suggests.
+
+    >>> kind_by_name("Dry grass"), kind_by_name("trees_2"), kind_by_name("sealant")
+    ('dry vegetation or soil', 'green vegetation', 'unknown')
+    """
+    for kind, words in _WORDS.items():
+        if re.search(rf"(?<![a-z])({words})(s|land)?(?![a-z])", name, re.IGNORECASE):
+            return kind
+    return UNKNOWN
+
+
+def legend_label(name: str, kind: str) -> str:
+    """Return a name with its kind, unless that adds nothing or the name says otherwise."""
+    return name if kind == UNKNOWN or kind_by_name(name) != UNKNOWN else f"{name} ({kind})"
+
 
 #: From Okabe and Ito's set and Paul Tol's muted one, both made for colour-blind readers. With the
 #: brightest endmember first, this order tends to give soil, leaves and water fitting colours.
@@ -138,3 +170,30 @@ def material_colours(
             colour: min(gap, distance(colour, chosen[number])) for colour, gap in clearance.items()
         }
     return [chosen[number] for number in range(len(names))]
+
+
+#: Each unit, its size in m², and the total area from which it is used.
+_UNITS = (("km²", 1e6, 1e7), ("ha", 1e4, 1e4), ("m²", 1.0, 0.0))
+#: What the bounds of a map's own areas mean.
+SUMMED_BOUNDS = "The bounds add up the pixels' 80% intervals, as if all erred the same way."
+
+
+def area_unit(total: float) -> tuple[str, float]:
+    """Return the unit that suits an area in m², and its size in m²."""
+    return next((unit, size) for unit, size, least in _UNITS if total >= least)
+
+
+def area_texts(square_metres: Sequence[float], total: float | None = None) -> tuple[list[str], str]:
+    """Return areas in one unit and with the same decimals, and that unit.
+
+    Both suit the `total`, which is their sum unless it is given. Unknown areas give empty texts.
+
+    >>> area_texts([4_120_000, 51_300]), area_texts([90e6, 2.5e6])
+    ((['412.0', '5.1'], 'ha'), (['90.00', '2.50'], 'km²'))
+    """
+    total = sum(square_metres) if total is None else total
+    if not 0 < total < math.inf:
+        return [""] * len(square_metres), ""
+    unit, size = area_unit(total)
+    decimals = max(3 - math.floor(math.log10(total / size)), 0)
+    return [f"{area / size:,.{decimals}f}" for area in square_metres], unit

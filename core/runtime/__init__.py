@@ -1,1 +1,0 @@
-"""Where the work runs: threads, Dask, BLAS and the child process."""
