@@ -12,7 +12,7 @@ import rasterio
 from threadpoolctl import threadpool_limits
 
 import rrlbs
-from rrlbs.core.files.vectors import Features
+from rrlbs.core.io.vectors import Features
 from rrlbs.core.model.survey.areas import estimate_shares
 from rrlbs.core.model.survey.comparison import PLOTS, Comparison
 from rrlbs.core.model.survey.design import draw_sample

@@ -17,10 +17,10 @@ from multiprocessing.connection import Connection, Pipe
 from pathlib import Path
 from typing import Any, TypeVar
 
+from .io.scene import Source
 from .monitor import Monitor
 from .notices import RRLbSError
 from .runtime import POLL
-from .scenes.scene import Source
 from .threads import is_displaced_by_gsl
 
 Result = TypeVar("Result")

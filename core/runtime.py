@@ -23,11 +23,10 @@ from typing import IO, Any
 import numpy as np
 from rasterio.windows import Window
 
+from .io.scene import ArrayScene, Block, Scene, windows
 from .monitor import Monitor, Progress
 from .notices import InputError, OptionError, RRLbSError
 from .options import Options
-from .scenes.array import ArrayScene
-from .scenes.scene import Block, Scene, windows
 from .threads import one_blas_thread
 
 #: The file's limit in bytes, and as a share of the free space, since the folder may be in memory.

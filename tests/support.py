@@ -16,9 +16,9 @@ from scipy.ndimage import gaussian_filter
 from scipy.optimize import linear_sum_assignment
 
 from rrlbs.core.dependencies import SPECTRA_PYTHON, library_file
+from rrlbs.core.io.open import open_scenes
 from rrlbs.core.monitor import Monitor
 from rrlbs.core.options import Options
-from rrlbs.core.scenes.products import open_scenes
 
 ROOT = Path(__file__).resolve().parents[1]
 SOURCES = [

@@ -8,7 +8,8 @@ from typing import Any, Union
 
 import xarray as xr
 
-from ..files.vectors import Features
+from ..io.libraries.matching import Match
+from ..io.vectors import Features
 from ..jobs import compare as compare_job
 from ..jobs import count as count_job
 from ..jobs import demo as demo_job
@@ -16,7 +17,6 @@ from ..jobs import evaluate as evaluate_job
 from ..jobs import identify as identify_job
 from ..jobs import plots as plots_job
 from ..jobs.evaluate import Evaluation
-from ..libraries.ranking import Match
 from ..model.measuring.count import Count
 from ..options import DEFAULT_PLOT_COUNT, EXPERIMENT_SPECS, METHODS, Experiment, Options
 from .calling import ProgressCallback, monitor_for, public

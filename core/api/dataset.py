@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..io.grid import Grid
+from ..io.sensors.labelled_array import open_array
 from ..model.fitted.materials import NOISY, Materials
 from ..model.fitted.model import Model
 from ..model.fitted.storage import model_from_text, model_to_text
@@ -19,8 +21,6 @@ from ..passes.streaming import Layers
 from ..results.description import request_of
 from ..results.reader import all_layers
 from ..results.result import Result, SceneResult
-from ..scenes.grid import Grid
-from ..scenes.products.labelled_array import open_array
 from ..version import VERSION
 from .inputs import is_path, several
 

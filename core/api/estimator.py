@@ -9,14 +9,14 @@ import numpy as np
 import xarray as xr
 
 from ..arrays import Array
+from ..io.decoder import Decoder
+from ..io.open import open_scenes
 from ..model.fitted.model import Model
 from ..notices import InputError, OptionError
 from ..options import Options, parse_endmember_count
 from ..passes.fitting import solve
 from ..passes.mapping import ESTIMATE_VALUES
 from ..runtime import runner
-from ..scenes.pixels import Decoder
-from ..scenes.products import open_scenes
 from .calling import monitor_for
 
 #: A table of pixels is laid out in rows of this length, since a scene's sides are limited.

@@ -12,17 +12,16 @@ import numpy as np
 import xarray as xr
 
 from ..arrays import Array
-from ..files.vectors import Features
-from ..libraries.spectrum import Library, Spectrum, measured, tidy_name, unique_names
+from ..io.cf.axes import along, bands_of, role_of
+from ..io.cf.georeferencing import grid_of
+from ..io.grid import Grid
+from ..io.libraries.library import Library, Spectrum, measured, tidy_name, unique_names
+from ..io.masks import Mask, MaskArray, polygons_in
+from ..io.scene import Source
+from ..io.vectors import Features
 from ..notices import OptionError
 from ..options import JOB_OPTIONS, Options
 from ..results.destinations import Destinations
-from ..scenes.cf.axes import along, role_of
-from ..scenes.cf.bands import bands_of
-from ..scenes.cf.place import grid_of
-from ..scenes.grid import Grid
-from ..scenes.masks import Mask, MaskArray, polygons_in
-from ..scenes.scene import Source
 
 
 class GeoData(Protocol):

@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..io.libraries.library import Library
+from ..io.libraries.matching import on_bands
+from ..io.libraries.read import read_library
+from ..io.open import open_scenes
+from ..io.scene import Scene
 from ..legend import colours_in
-from ..libraries.formats import read_library
-from ..libraries.matching import on_bands
-from ..libraries.spectrum import Library
 from ..limits import MAX_KNOWN_ENDMEMBERS
 from ..model.fitted.diagnostics import Diagnostics
 from ..model.mapping.abundance import Inversion, loss_weights, restrained, thinned
@@ -32,8 +34,6 @@ from ..results.reader import with_result_details
 from ..results.record import Request
 from ..results.result import Result
 from ..runtime import Runner
-from ..scenes.products import open_scenes
-from ..scenes.scene import Scene
 
 
 def _distinct(library: Library, spectra: Array, monitor: Monitor) -> tuple[list[str], Array]:

@@ -9,6 +9,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ..io.open import Failures, open_scenes
+from ..io.scene import Scene, Source
 from ..model.fitted.model import Model
 from ..monitor import Monitor, subprogress
 from ..options import Options
@@ -22,8 +24,6 @@ from ..results.record import Request
 from ..results.result import Result
 from ..results.saved_model import given_model
 from ..runtime import Runner
-from ..scenes.products import Failures, open_scenes
-from ..scenes.scene import Scene, Source
 
 
 def _adapt_all(model: Model, scenes: Sequence[Scene], runner: Runner) -> Solution:

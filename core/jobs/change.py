@@ -8,7 +8,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..files.dates import date_in, year_in
+from ..io.open import open_scenes
+from ..io.regrid import on_grid
+from ..io.scene import Scene
+from ..io.text import date_in, year_in
 from ..model.fitted.model import Model
 from ..monitor import Monitor
 from ..notices import OptionError
@@ -19,9 +22,6 @@ from ..results.produce import produce
 from ..results.record import Request
 from ..results.result import Result
 from ..results.saved_model import given_model
-from ..scenes.products import open_scenes
-from ..scenes.regridding import on_grid
-from ..scenes.scene import Scene
 
 
 def _with_years(scenes: list[Any]) -> list[Scene]:

@@ -5,7 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from ..files.text import write_table
+from ..io.open import open_scenes
+from ..io.text import write_table
 from ..limits import MAX_WHOLE_SCENE_VALUES
 from ..monitor import Monitor
 from ..notices import InputError
@@ -13,7 +14,6 @@ from ..options import Experiment, Options
 from ..passes.drawing import pixel_count
 from ..results.reporting import can_report
 from ..results.staging import staged
-from ..scenes.products import open_scenes
 from ..scoring.experiment import BRACKET, HEADER, REFINEMENT, plan, run_entry
 from ..scoring.pairing import check_same_grid
 from ..scoring.reference import read_reference

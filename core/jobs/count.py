@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ..files.text import write_table
+from ..io.open import open_scenes
+from ..io.text import write_table
 from ..model.measuring.count import Count, estimate
 from ..monitor import Monitor
 from ..options import Options
@@ -14,7 +15,6 @@ from ..passes.sampling import take_sample
 from ..results.reporting import write_count_report
 from ..results.staging import staged
 from ..runtime import runner
-from ..scenes.products import open_scenes
 
 
 def evidence_rows(result: Count) -> list[tuple[int, float, float]]:

@@ -10,13 +10,14 @@ from pathlib import Path
 from typing import Any
 
 from ..dependencies import library_file
-from ..files.class_names import classes_meant
-from ..files.plots import Plots, read_plots
-from ..files.text import Warn
-from ..files.vectors import Features
+from ..io.libraries.library import Library
+from ..io.libraries.read import read_library
+from ..io.open import open_scenes
+from ..io.plots import Plots, classes_meant, read_plots
+from ..io.scene import SceneInfo
+from ..io.text import Warn
+from ..io.vectors import Features
 from ..legend import STANDARD_CLASSES
-from ..libraries.formats import read_library
-from ..libraries.spectrum import Library
 from ..monitor import Monitor
 from ..notices import InputError, OptionError
 from ..options import Options
@@ -28,8 +29,6 @@ from ..results.destinations import Destinations
 from ..results.produce import produce
 from ..results.record import Request
 from ..results.result import Result
-from ..scenes.products import open_scenes
-from ..scenes.scene import SceneInfo
 
 
 def _unlabelled(

@@ -9,7 +9,8 @@ import rasterio
 from rasterio.crs import CRS
 from rasterio.windows import Window
 
-from ..files import gdal
+from ..io import gdal
+from ..io.grid import Grid
 from ..model import synthetic
 from ..monitor import Monitor
 from ..notices import OutputError
@@ -18,7 +19,6 @@ from ..results.destinations import Destinations
 from ..results.staging import Staging, staged
 from ..results.tables import write_endmembers
 from ..results.writer import STALE_SIDECARS, RasterWriter, check_same
-from ..scenes.grid import Grid
 from .evaluate import Evaluation, evaluate
 from .unmix import unmix
 

@@ -12,11 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from ..files import coordinates
-from ..files.envi_regions import is_regions
-from ..files.plots import listed
-from ..files.text import no_warning, write_table
-from ..files.vectors import Features
+from ..io import vector_formats
+from ..io.plots import listed
+from ..io.reference_maps import ReferenceRaster
+from ..io.text import no_warning, write_table
+from ..io.vector_formats import is_regions
+from ..io.vectors import Features
 from ..model.survey.comparison import PIXELS, SAMPLES, Accuracy, accuracy_of, misplaced_share
 from ..model.survey.design import GAP_PIXELS
 from ..monitor import Monitor
@@ -31,7 +32,6 @@ from ..results.saved_model import read_model
 from ..results.staging import staged
 from ..results.summary import Area
 from ..results.tables import write_areas
-from ..scenes.finer import ReferenceRaster
 from ..scoring import endmembers
 from ..scoring.evaluation import Evaluation
 from ..scoring.ground import Compared, Ground, compare, read_ground
@@ -53,12 +53,16 @@ def is_of_endmembers(reference: str | Path | Features) -> bool:
     if isinstance(reference, Features):
         return False
     path = Path(reference)
-    if path.suffix.lower() in coordinates.SUFFIXES and path.is_file() and not is_regions(path):
+    if (
+        path.suffix.lower() in vector_formats.TABLE_SUFFIXES
+        and path.is_file()
+        and not is_regions(path)
+    ):
         with suppress(InputError):
-            coordinates.places_of(coordinates.read_records(path), path.name)
+            vector_formats.places_of(vector_formats.read_records(path), path.name)
             return False
         with suppress(InputError, IndexError):
-            titles = [title.casefold() for title in coordinates.read_records(path)[0]]
+            titles = [title.casefold() for title in vector_formats.read_records(path)[0]]
             return (
                 any(re.match("band|wave|wvl|nm", title) for title in titles[:2]) or len(titles) > 50
             )

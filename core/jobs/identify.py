@@ -7,12 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..files.bands import Bands
-from ..files.text import write_table
-from ..libraries.formats import read_library
-from ..libraries.matching import on_bands
-from ..libraries.ranking import NO_MATCH, Match, rank, verdict
-from ..libraries.spectrum import Library, Spectrum
+from ..io.bands import Bands
+from ..io.libraries.library import Library, Spectrum
+from ..io.libraries.matching import NO_MATCH, Match, on_bands, rank, verdict
+from ..io.libraries.read import read_library
+from ..io.text import write_table
 from ..model.kinds import kinds_of
 from ..monitor import Monitor, Progress
 from ..notices import InputError

@@ -13,9 +13,14 @@ import numpy as np
 from rasterio.windows import Window
 
 from ..arrays import Array
-from ..files import gdal
-from ..files.text import from_text_cell, no_warning, read_text
-from ..files.vectors import Features
+from ..io import gdal
+from ..io.geometry import in_crs_of, marked_pixels
+from ..io.grid import Grid
+from ..io.open import open_scenes
+from ..io.regrid import on_grid
+from ..io.scene import Scene
+from ..io.text import from_text_cell, no_warning, read_text
+from ..io.vectors import Features
 from ..limits import MAX_SIDECAR_BYTES
 from ..model.fitted.model import Model
 from ..model.mapping.estimator import LinearEstimator
@@ -31,11 +36,6 @@ from ..results.reader import areas_of, read_layers, read_result, read_run
 from ..results.result import Result
 from ..results.saved_model import read_model
 from ..results.summary import Area
-from ..scenes.grid import Grid
-from ..scenes.marks import in_crs_of, marked_pixels
-from ..scenes.products import open_scenes
-from ..scenes.regridding import on_grid
-from ..scenes.scene import Scene
 
 
 class Place(NamedTuple):

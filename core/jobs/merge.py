@@ -13,8 +13,8 @@ import numpy as np
 from rasterio.windows import Window
 
 from ..arrays import Array
-from ..files.text import no_warning
-from ..libraries.spectrum import tidy_name
+from ..io.libraries.library import tidy_name
+from ..io.text import no_warning
 from ..model.fitted.model import Model
 from ..model.mapping.intervals import merge_shares
 from ..monitor import Monitor, Progress

@@ -11,6 +11,9 @@ import numpy as np
 from rasterio.windows import Window
 
 from ..arrays import Array
+from ..io.decoder import Decoder
+from ..io.open import open_scenes
+from ..io.scene import Block, Scene
 from ..legend import COMPOSITES
 from ..model import colour
 from ..model.mapping.abundance import CALIBRATION_PIXELS
@@ -22,9 +25,6 @@ from ..passes.sampling import take_sample
 from ..results.staging import staged
 from ..results.writer import RasterWriter
 from ..runtime import Runner, runner
-from ..scenes.pixels import Decoder
-from ..scenes.products import open_scenes
-from ..scenes.scene import Block, Scene
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,12 @@ import numpy as np
 from rasterio import Affine, warp
 
 from ..arrays import Array
-from ..files.cells import lone_number
-from ..files.class_names import classes_meant
-from ..files.coordinates import Shape
-from ..files.plots import NUMBER_FIELD, WEIGHT_FIELD, field_name, has_entries
-from ..files.vector_writer import check_suffix, write_features
-from ..files.vectors import Features, features_in, read_features
+from ..io.geometry import in_crs_of, marked_pixels
+from ..io.grid import Grid
+from ..io.plots import NUMBER_FIELD, WEIGHT_FIELD, classes_meant, field_name, has_entries
+from ..io.tables import lone_number
+from ..io.vector_formats import Shape
+from ..io.vectors import Features, check_suffix, features_in, read_features, write_features
 from ..model.survey.design import draw_sample
 from ..monitor import Monitor
 from ..notices import InputError, OptionError, OutputError
@@ -25,8 +25,6 @@ from ..results.pixels import MapSample, sample_map
 from ..results.reader import one_date
 from ..results.result import Result
 from ..results.staging import staged
-from ..scenes.grid import Grid
-from ..scenes.marks import in_crs_of, marked_pixels
 
 #: Plots are chosen among this many random pixels. That keeps the sample a probability sample.
 CANDIDATES = 200_000

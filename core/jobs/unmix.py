@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from ..arrays import Array
-from ..files.bands import Bands
-from ..libraries.formats import read_library
-from ..libraries.matching import on_bands
-from ..libraries.ranking import NO_MATCH, rank
-from ..libraries.spectrum import Library, unique_names
+from ..io.bands import Bands
+from ..io.libraries.library import Library, unique_names
+from ..io.libraries.matching import NO_MATCH, on_bands, rank
+from ..io.libraries.read import read_library
+from ..io.open import open_scenes
 from ..monitor import Monitor
 from ..options import Options, parse_endmember_count
 from ..passes.fitting import Rename, solve
@@ -20,7 +20,6 @@ from ..results.destinations import Destinations
 from ..results.produce import produce
 from ..results.record import Request
 from ..results.result import Result
-from ..scenes.products import open_scenes
 
 
 def _library_names(library: Library, bands: Bands, options: Options, monitor: Monitor) -> Rename:

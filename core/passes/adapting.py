@@ -9,7 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array
-from ..files.text import Warn
+from ..io.decoder import Decoder
+from ..io.scene import Scene, SceneInfo
+from ..io.text import Warn
 from ..model.fitted.conversion import Conversion, conversion
 from ..model.fitted.materials import NOISY_WEIGHT
 from ..model.fitted.model import Model
@@ -19,8 +21,6 @@ from ..model.measuring.units import Likeness, darkest, likeness
 from ..monitor import Progress
 from ..notices import InputError
 from ..runtime import Runner
-from ..scenes.pixels import Decoder
-from ..scenes.scene import Scene, SceneInfo
 from .sampling import NoValidPixels, Sample, take_sample
 from .solution import Input
 from .units import unit_factor

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array
-from ..files.bands import Bands
-from ..files.sensors import stored_scaling
-from ..files.text import Warn
+from ..io.bands import Bands
+from ..io.multispectral import stored_scaling
+from ..io.text import Warn
 from ..model.fitted.materials import NOISY_WEIGHT
 from ..model.measuring.units import VAPOUR_DIP, brightest, darkest, hides_offset, vapour_dip
 from ..notices import InputError

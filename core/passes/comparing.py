@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..files.text import Warn, no_warning
+from ..io.scene import Scene
+from ..io.text import Warn, no_warning
 from ..model.change import Adjustment, change_thresholds, find_adjustment
 from ..model.fitted.model import Model
 from ..monitor import subprogress
 from ..notices import InputError
 from ..runtime import Runner
-from ..scenes.scene import Scene
 from .adapting import Adapted, adapt, check_fit
 from .sampling import no_valid_pixels
 from .solution import SinceFirst, Solution

@@ -14,10 +14,10 @@ import numpy as np
 from rasterio.windows import Window
 
 from ..arrays import Array
+from ..io.decoder import NEVER_MEASURED, ZERO, Ranges, fill_values, holes, is_fill, many_zeros
+from ..io.scene import Block, FileScene, Picked, Scene
 from ..monitor import Progress, subprogress
 from ..runtime import Runner
-from ..scenes.pixels import NEVER_MEASURED, ZERO, Ranges, fill_values, holes, is_fill, many_zeros
-from ..scenes.scene import Block, FileScene, Picked, Scene
 from .transects import Transects
 
 #: A material on a thousandth of the scene still gets some 30 pixels.

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
+from ..io.scene import Scene
 from ..limits import MAX_WHOLE_SCENE_VALUES
 from ..model.finding.consensus import in_order_of
 from ..model.fitted.diagnostics import Diagnostics
@@ -25,7 +26,6 @@ from ..model.problem import Fit
 from ..monitor import Progress, subprogress
 from ..notices import InputError
 from ..runtime import Runner
-from ..scenes.scene import Scene
 from .building import linear_model
 from .drawing import SAMPLE_PIXELS, pixel_count, split_positions
 from .sampling import Sample, take_sample

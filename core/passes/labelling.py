@@ -8,19 +8,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..files.text import Warn
-from ..files.vectors import Features
+from ..io.libraries.library import Library, classes_of
+from ..io.libraries.matching import on_bands
+from ..io.scene import SceneInfo
+from ..io.text import Warn
+from ..io.vectors import Features
 from ..legend import colours_in
-from ..libraries.classes import classes_of
-from ..libraries.matching import on_bands
-from ..libraries.spectrum import Library
 from ..limits import MAX_KNOWN_ENDMEMBERS
 from ..model.cover.labelled import Labelled
 from ..monitor import Progress
 from ..notices import InputError
 from ..options import MIN_ENDMEMBERS
 from ..runtime import Runner
-from ..scenes.scene import SceneInfo
 from .agreement import library_in_sample_units
 from .marking import read_marks
 from .sampling import Sample

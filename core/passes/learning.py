@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..files.class_names import classes_meant
-from ..files.plots import REST, Plots, listed
-from ..files.text import Warn
-from ..libraries.standard import CREDIT
+from ..io.libraries.read import CREDIT
+from ..io.plots import REST, Plots, classes_meant, listed
+from ..io.scene import Scene
+from ..io.text import Warn
 from ..limits import MAX_KNOWN_ENDMEMBERS
 from ..model.cover.labelled import Labelled, suspects
 from ..model.cover.learn import Learned, learn
@@ -21,7 +21,6 @@ from ..monitor import Progress, subprogress
 from ..notices import InputError
 from ..options import MIN_ENDMEMBERS
 from ..runtime import Runner
-from ..scenes.scene import Scene
 from .building import cover_model, label_diagnostics
 from .labelling import Labels
 from .sampling import Sample, take_sample

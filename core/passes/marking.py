@@ -9,16 +9,15 @@ import numpy as np
 from rasterio.windows import Window
 
 from ..arrays import Array
-from ..files.plots import listed
-from ..files.text import Warn
-from ..files.vectors import Features
+from ..io.decoder import Decoder
+from ..io.geometry import encloses, in_crs_of, marked_pixels
+from ..io.grid import Grid, mostly_overlap
+from ..io.plots import listed
+from ..io.scene import Block, Scene
+from ..io.text import Warn
+from ..io.vectors import Features
 from ..monitor import Progress, subprogress
 from ..runtime import Runner
-from ..scenes.grid import Grid
-from ..scenes.marks import encloses, in_crs_of, marked_pixels
-from ..scenes.overlap import mostly_overlap
-from ..scenes.pixels import Decoder
-from ..scenes.scene import Block, Scene
 from .sampling import Sample
 
 #: Pixels to read in all. Each feature gets an even part of them, and at least one.

@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array
-from ..files import gdal
-from ..files.plots import field_name
-from ..files.vectors import Features, features_in, is_raster
+from ..io import gdal
+from ..io.grid import Grid, centres
+from ..io.plots import field_name
+from ..io.reference_maps import LEAST_KNOWN, ReferenceRaster, tiles_touching
+from ..io.vectors import Features, features_in, is_raster
 from ..monitor import Progress
 from ..notices import InputError
-from ..scenes.finer import LEAST_KNOWN, ReferenceRaster, tiles_touching
-from ..scenes.grid import Grid, centres
 
 #: A pixel is a sample if this share of it is of one class, and a class gets up to this many.
 PURE, MOST_SAMPLES = 0.9, 150

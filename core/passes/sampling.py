@@ -9,6 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
+from ..io.decoder import Decoder
+from ..io.scene import Scene
 from ..model import guidance
 from ..model.fitted.materials import NOISY, NOISY_WEIGHT
 from ..model.mapping.abundance import thinned
@@ -18,8 +20,6 @@ from ..monitor import Progress, subprogress
 from ..notices import InputError, OptionError
 from ..options import Options, parse_band_list
 from ..runtime import Runner
-from ..scenes.pixels import Decoder
-from ..scenes.scene import Scene
 from .drawing import (
     SAMPLE_PIXELS,
     draw_pixels,

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ..arrays import Array
+from ..io.decoder import Decoder
+from ..io.scene import Scene
 from ..model.fitted.diagnostics import Diagnostics
 from ..model.fitted.model import Model
-from ..scenes.pixels import Decoder
-from ..scenes.scene import Scene
 from .mapping import Mapper
 from .sampling import Sample
 

@@ -10,12 +10,12 @@ import numpy as np
 from rasterio.windows import Window
 
 from ..arrays import Array
+from ..io.scene import ArrayScene
 from ..model.fitted.model import Model
 from ..model.guidance import rescale
 from ..monitor import Progress
 from ..outputs import SHARES
 from ..runtime import Runner
-from ..scenes.array import ArrayScene
 from .mapping import (
     FRACTIONS,
     FURTHER_MAPS,

@@ -8,15 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..files.plots import Plots, listed, warn_left_out
-from ..files.text import Warn
+from ..io.geometry import SUBPIXELS, footprint, in_crs_of
+from ..io.grid import Grid, centres
+from ..io.plots import Plots, listed, warn_left_out
+from ..io.text import Warn
 from ..model.survey.comparison import PLOTS, WEIGHTED_PLOTS, Comparison
 from ..model.survey.design import is_spread
 from ..monitor import Progress, subprogress
 from ..notices import InputError
 from ..runtime import Runner
-from ..scenes.grid import Grid, centres
-from ..scenes.marks import SUBPIXELS, footprint, in_crs_of
 from .drawing import split_positions
 from .marking import read_spectra
 from .sampling import Sample

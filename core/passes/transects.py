@@ -8,7 +8,7 @@ import numpy as np
 from rasterio.windows import Window
 
 from ..arrays import Array
-from ..scenes.grid import Grid
+from ..io.grid import Grid
 
 #: With this many, one faulty line is too small a share of the sample to cost a band.
 LEAST_ROWS = 64

@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..files.sensors import stored_scaling
-from ..files.text import Warn
+from ..io.grid import mostly_overlap
+from ..io.multispectral import stored_scaling
+from ..io.scene import Scene
+from ..io.text import Warn
 from ..model.measuring.units import (
     OTHER_QUANTITY,
     SUSPECT_OFFSET,
@@ -21,8 +23,6 @@ from ..model.measuring.units import (
     likeness,
 )
 from ..notices import InputError
-from ..scenes.overlap import mostly_overlap
-from ..scenes.scene import Scene
 
 #: A tile of water is not this many times darker than one of land.
 FAR = 40.0

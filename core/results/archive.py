@@ -16,7 +16,9 @@ from typing import Any
 
 import numpy as np
 
-from ..files.delivery import UNPACKED_PREFIX
+from ..io.delivery import UNPACKED_PREFIX
+from ..io.grid import boxes, shared_sizes
+from ..io.scene import Scene
 from ..model.fitted.model import Model
 from ..model.fitted.storage import model_to_text
 from ..monitor import Monitor, Progress, subprogress
@@ -27,8 +29,6 @@ from ..passes.adapting import adapt
 from ..passes.sampling import no_valid_pixels
 from ..passes.solution import Solution
 from ..runtime import Runner, runner, side_by_side
-from ..scenes.overlap import boxes, shared_sizes
-from ..scenes.scene import Scene
 from ..version import VERSION
 from .destinations import Destinations, folder_names
 from .previews import preview_steps

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..files.text import write_table
+from ..io.text import write_table
 from .summary import Summary
 from .tables import write_rows
 

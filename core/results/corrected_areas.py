@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..files.text import Warn, from_text_cell, read_text
+from ..io.text import Warn, from_text_cell, read_text
 from ..limits import MAX_SIDECAR_BYTES
 from ..model.survey.areas import LEAST_PLOTS, estimate_shares, independent_units
 from ..model.survey.comparison import PIXELS, PLOTS, SAMPLES, WEIGHTED_PLOTS, Comparison

@@ -11,10 +11,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..io.grid import strips
 from ..monitor import Progress, subprogress
 from ..notices import OutputError
 from ..outputs import MOSAIC_FILES, SCENE_FILES
-from ..scenes.grid import strips
 from .destinations import folder_names
 from .maps import create_raster, dominant_material
 from .mosaic import mosaic_places, mosaic_text

@@ -9,9 +9,9 @@ from pathlib import Path
 from rasterio.windows import Window
 
 from ..arrays import Array
+from ..io.grid import Grid
 from ..monitor import Monitor, Progress, subprogress
 from ..passes.streaming import Layers
-from ..scenes.grid import Grid
 from .description import as_text
 from .destinations import Destinations
 from .maps import SceneFiles

@@ -8,12 +8,12 @@ import numpy as np
 from rasterio.windows import Window
 
 from ..arrays import Array
+from ..io.grid import Grid, strips
 from ..model.fitted.materials import Materials
 from ..model.guidance import rescale
 from ..monitor import Progress
 from ..outputs import OUTPUTS
 from ..passes.streaming import Layers
-from ..scenes.grid import Grid, strips
 from .result import Files
 from .staging import Staging
 from .summary import Summary, area_rows

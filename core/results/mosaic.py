@@ -13,8 +13,8 @@ from rasterio.enums import ColorInterp
 from rasterio.windows import Window
 
 from ..arrays import Array
-from ..files import gdal
-from ..scenes.grid import Grid
+from ..io import gdal
+from ..io.grid import Grid
 
 #: Tiles that do not all touch still make a mosaic if they fill this share of the box round them.
 LEAST_FILL = 0.4

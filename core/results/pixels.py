@@ -8,10 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..io.grid import centres, strips, window_around
 from ..monitor import Progress, subprogress
 from ..notices import InputError
-from ..scenes.grid import centres, strips
-from ..scenes.overlap import window_around
 from .reader import read_layers, strips_of, totals_for
 from .result import Result, SceneResult
 from .summary import Area

@@ -6,10 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..io.grid import Grid, mostly_overlap
 from ..model.guidance import rescale
 from ..passes.streaming import Layers
-from ..scenes.grid import Grid
-from ..scenes.overlap import mostly_overlap
 from .mosaic import mosaic_places
 from .summary import PREVIEW_SIDE, Summary
 

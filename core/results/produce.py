@@ -7,12 +7,11 @@ from pathlib import Path
 
 from rasterio.windows import Window
 
+from ..io.scene import ArrayScene, Scene
 from ..monitor import Monitor, Progress, subprogress
 from ..passes.solution import Solution
 from ..passes.streaming import Layers, change_layers, stream, whole_maps
 from ..runtime import Runner, runner
-from ..scenes.array import ArrayScene
-from ..scenes.scene import Scene
 from .corrected_areas import with_plots
 from .destinations import Destinations
 from .folder import ResultFolder

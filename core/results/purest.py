@@ -9,11 +9,11 @@ import numpy as np
 from rasterio.windows import Window
 
 from ..arrays import Array
-from ..files.text import no_warning
+from ..io.grid import STRIP_PIXELS, Grid
+from ..io.text import no_warning
 from ..monitor import Progress
 from ..notices import InputError
 from ..passes.streaming import Layers
-from ..scenes.grid import STRIP_PIXELS, Grid
 from .reader import read_layers, read_result
 from .result import Result, SceneResult
 

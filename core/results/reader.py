@@ -16,10 +16,11 @@ import numpy as np
 from rasterio.windows import Window
 
 from ..arrays import Array
-from ..files import envi, gdal
-from ..files.text import Warn, read_text
-from ..libraries.formats import read_library
-from ..libraries.spectrum import Library
+from ..io import envi, gdal
+from ..io.grid import Grid, strips
+from ..io.libraries.library import Library
+from ..io.libraries.read import read_library
+from ..io.text import Warn, read_text
 from ..limits import MAX_SIDECAR_BYTES
 from ..model.fitted.materials import Materials
 from ..model.methods import GINI
@@ -27,7 +28,6 @@ from ..monitor import Progress, subprogress
 from ..notices import InputError
 from ..outputs import BOUNDS, MAPS, MOSAIC_FILES, OUTPUTS, SCENE_FILES, SHARED_FILES, SHARES
 from ..passes.streaming import Layers
-from ..scenes.grid import Grid, strips
 from .description import Index, from_text, request_of
 from .result import Files, Result, SceneResult
 from .summary import Area, area_rows

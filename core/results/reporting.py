@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 
+from ..io.decoder import runs
+from ..io.scene import Scene
 from ..model.fitted.diagnostics import Diagnostics
 from ..model.measuring.count import Count
 from ..model.survey.comparison import Accuracy, Comparison
 from ..monitor import Monitor
-from ..scenes.pixels import runs
-from ..scenes.scene import Scene
 from .previews import previews
 from .result import Result
 from .summary import Area, Summary

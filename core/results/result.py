@@ -6,12 +6,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from ..io.grid import Grid, mostly_overlap
 from ..model.fitted.materials import Materials
 from ..model.fitted.model import Model
 from ..outputs import SCENE_FILES
 from ..passes.streaming import Layers
-from ..scenes.grid import Grid
-from ..scenes.overlap import mostly_overlap
 from .changes import Changes
 from .destinations import folder_beside, folder_names
 from .summary import Area

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array
-from ..files.text import Warn, no_warning
+from ..io.text import Warn, no_warning
 from ..limits import MAX_MODEL_BYTES
 from ..model.fitted.materials import Materials
 from ..model.fitted.model import BASELINE_PIXELS, Baseline, Model

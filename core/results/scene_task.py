@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from ..io.scene import Scene
 from ..model.fitted.model import Model
 from ..monitor import Monitor, Progress, no_progress, subprogress
 from ..notices import Cancelled, OutputError, RRLbSError
@@ -20,7 +21,6 @@ from ..passes.adapting import adapt, check_fit, least_sample
 from ..passes.solution import Solution
 from ..passes.streaming import stream
 from ..runtime import Runner, scene_runner
-from ..scenes.scene import Scene
 from .maps import SceneFiles
 from .record import input_record
 from .result import Files

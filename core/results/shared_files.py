@@ -7,10 +7,10 @@ import shutil
 from collections.abc import Callable, Collection, Iterable, Sequence
 from pathlib import Path
 
+from ..io.grid import Grid
 from ..model.fitted.storage import model_to_text
 from ..monitor import Monitor
 from ..outputs import EVALUATION_FOLDER, MOSAIC_FILES
-from ..scenes.grid import Grid
 from .changes import Changes, write_changes
 from .corrected_areas import with_plots
 from .destinations import Destinations

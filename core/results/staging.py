@@ -15,7 +15,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from ..files.scratch import scratch_folder
+from ..io.scratch import scratch_folder
 from ..monitor import stop_signals
 from ..notices import OutputError
 

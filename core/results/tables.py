@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..files import envi
-from ..files.text import write_table
+from ..io import envi
+from ..io.text import write_table
 from ..model.fitted.materials import Materials
 from ..outputs import BOUNDS
 from .summary import Area

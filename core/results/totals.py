@@ -9,10 +9,9 @@ import numpy as np
 from rasterio.windows import Window
 
 from ..arrays import Array
+from ..io.grid import MOST_SHARED, Grid, boxes, centres_on, is_within, shared_sizes, window_around
 from ..outputs import SHARES
 from ..passes.streaming import Layers
-from ..scenes.grid import Grid
-from ..scenes.overlap import MOST_SHARED, boxes, centres_on, is_within, shared_sizes, window_around
 from .summary import Area, Summary, area_rows
 
 #: Gives a window of the abundance of the input with this number.

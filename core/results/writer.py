@@ -16,10 +16,10 @@ import rasterio.shutil
 from rasterio.windows import Window
 
 from ..arrays import Array
-from ..files import envi, gdal
+from ..io import envi, gdal
+from ..io.grid import Grid, strips
 from ..legend import to_rgb
 from ..notices import OutputError
-from ..scenes.grid import Grid, strips
 from .destinations import RASTER_FORMATS
 from .planes import Planes
 from .staging import Staging

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..files.text import write_table
+from ..io.grid import Grid, strips
+from ..io.text import write_table
 from ..monitor import Monitor
 from ..notices import InputError
 from ..results.staging import staged
 from ..results.writer import RasterWriter
-from ..scenes.grid import Grid, strips
 from .evaluation import Evaluation
 from .pairing import Pairing, check_same_grid, pair_up
 from .reference import Reference, read_reference

@@ -10,11 +10,12 @@ from typing import Union
 import numpy as np
 
 from ..arrays import Array
-from ..files import gdal, vectors
-from ..files.class_names import classes_meant
-from ..files.plots import REST, Plots, labelled_plots, listed, read_plots
-from ..files.text import Warn
-from ..libraries.classes import classes_of
+from ..io import gdal, vectors
+from ..io.grid import centres
+from ..io.libraries.library import classes_of
+from ..io.plots import REST, Plots, classes_meant, labelled_plots, listed, read_plots
+from ..io.reference_maps import LEAST_KNOWN, ClassPolygons, ReferenceRaster, tiles_touching
+from ..io.text import Warn
 from ..model.mapping.intervals import merge_shares
 from ..model.survey.comparison import PIXELS, Comparison
 from ..model.survey.design import is_spread
@@ -25,8 +26,6 @@ from ..passes.surveying import average_over
 from ..results.pixels import values_at
 from ..results.reader import read_layers
 from ..results.result import Result
-from ..scenes.finer import LEAST_KNOWN, ClassPolygons, ReferenceRaster, tiles_touching
-from ..scenes.grid import centres
 
 Ground = Union[Plots, ClassPolygons, ReferenceRaster]
 #: A dense reference that has more than so many tiles is compared in a random choice of them.

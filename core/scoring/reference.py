@@ -10,12 +10,12 @@ import numpy as np
 from rasterio.windows import Window
 
 from ..arrays import Array
-from ..files import gdal
-from ..files.text import Warn
-from ..libraries.formats import ENDMEMBER_TABLE, read_library
+from ..io import gdal
+from ..io.grid import Grid
+from ..io.libraries.read import ENDMEMBER_TABLE, read_library
+from ..io.text import Warn
 from ..notices import InputError
 from ..outputs import SCENE_FILES
-from ..scenes.grid import Grid
 
 ABUNDANCE_RASTER = SCENE_FILES["abundance"]
 

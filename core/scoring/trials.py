@@ -16,6 +16,7 @@ from zipfile import BadZipFile
 import numpy as np
 
 from ..arrays import Array
+from ..io.scene import Scene
 from ..model.guidance import gini, rescale
 from ..monitor import Monitor, no_progress
 from ..options import Options
@@ -24,7 +25,6 @@ from ..passes.streaming import whole_maps
 from ..results.staging import staged
 from ..results.summary import PREVIEW_SIDE
 from ..runtime import runner
-from ..scenes.scene import Scene
 from ..version import VERSION
 from .pairing import pair_up
 from .reference import Reference

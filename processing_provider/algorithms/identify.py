@@ -42,8 +42,8 @@ class Identify(Algorithm):
         ]
 
     def prepare_job(self, values: Values) -> Job:
+        from ...core.io.libraries.matching import verdict
         from ...core.jobs.identify import describe, identify
-        from ...core.libraries.ranking import verdict
 
         endmembers, library = values.get("File", "ENDMEMBERS"), values.library()
         table, options = values.output("RANKING"), values.options("identify")

@@ -17,7 +17,7 @@ from ..bridge.values import Values, is_temporary
 
 def show_plots(layer: Any, project: Any) -> None:
     """Style drawn plots, and make them the ones that the panel fills in."""
-    from ...core.files.plots import NUMBER_FIELD
+    from ...core.io.plots import NUMBER_FIELD
 
     styles.outlines(layer)
     styles.label_with(layer, NUMBER_FIELD, around=True)

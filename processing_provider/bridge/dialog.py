@@ -63,7 +63,7 @@ def _selected_result() -> Any:
 
 def _fields_in_file(path: Path) -> list[str]:
     """Return a file's fields, unless its format tells which holds the class."""
-    from ...core.files.vectors import is_raster, read_features
+    from ...core.io.vectors import is_raster, read_features
 
     with suppress(RRLbSError):  # the run says why
         features = None if is_raster(path) else read_features(path)
@@ -80,7 +80,7 @@ def _class_fields(values: Values) -> list[str]:
     if (file := values.path(other)) and not complaint():
         fields = _fields_in_file(file)
     if values.library() and not complaint():
-        from ...core.libraries.formats import read_library
+        from ...core.io.libraries.read import read_library
 
         with suppress(RRLbSError):  # the run says why
             spectra = read_library(values.required_library()).spectra

@@ -31,9 +31,9 @@ from .parameters import described, folder_input, is_advanced
 from .values import Values, file_of
 
 if TYPE_CHECKING:
-    from ...core.files.vectors import Features
-    from ...core.scenes.masks import Polygons
-    from ...core.scenes.scene import Source
+    from ...core.io.masks import Polygons
+    from ...core.io.scene import Source
+    from ...core.io.vectors import Features
 
 #: Points added along each edge before it is reprojected, where it may become a curve.
 EDGE_POINTS = 16
@@ -175,7 +175,7 @@ def _shapes(
 
 
 def _polygons(geometries: list[Any], crs: Any, layer: Any, values: Values) -> Polygons:
-    from ...core.scenes.masks import Polygons
+    from ...core.io.masks import Polygons
 
     shapes, shapes_crs = _shapes(geometries, crs, layer, values.context.transformContext())
     if None in shapes:
@@ -213,7 +213,7 @@ def plots_input(name: str, label: str, text: str, advanced: bool = False) -> Any
 
 def features_of(source: Any, layer: Any, raster: Any, transforms: Any) -> Features:
     """Return a layer, or a `source` that is part of it, in the CRS of any `raster`."""
-    from ...core.files.vectors import Features
+    from ...core.io.vectors import Features
 
     features, fields, crs = list(source.getFeatures()), source.fields().names(), source.sourceCrs()
     geometries = [feature.geometry() for feature in features]
@@ -288,7 +288,7 @@ def model(values: Values) -> Path | str:
 
 
 def _source(layer: Any, given: Any, values: Values) -> Source:
-    from ...core.scenes.scene import Source
+    from ...core.io.scene import Source
 
     name, masks = file_of(layer, given), []
     if values.raw("EXTENT") is not None:

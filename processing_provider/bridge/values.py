@@ -26,7 +26,7 @@ def file_of(layer: Any, given: Any) -> str:
     if layer is None:
         return str(given)
     if layer.providerType() != "gdal":
-        from ...core.files.gdal import web_refusal
+        from ...core.io.gdal import web_refusal
 
         raise web_refusal(layer.name())
     source = layer.source()

@@ -26,7 +26,7 @@ def layer_in(project: Any) -> Any:
 
 
 def _number(value: Any) -> float | None:
-    from ...core.files.cells import lone_number
+    from ...core.io.tables import lone_number
 
     number = lone_number(value)
     return None if number is None or math.isnan(number) else number
@@ -36,8 +36,13 @@ class Entries:
     """The plots of a layer, in the order in which to fill them, for a map with these classes."""
 
     def __init__(self, layer: Any, names: Sequence[str]) -> None:
-        from ...core.files.class_names import classes_meant
-        from ...core.files.plots import NUMBER_FIELD, SUM_TOLERANCE, field_name, read_plots
+        from ...core.io.plots import (
+            NUMBER_FIELD,
+            SUM_TOLERANCE,
+            classes_meant,
+            field_name,
+            read_plots,
+        )
 
         self.layer, self._tolerance = layer, SUM_TOLERANCE + 1e-9
         #: The layer as the core reads it.

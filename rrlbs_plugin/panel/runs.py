@@ -88,11 +88,11 @@ def standard_inputs(names: Sequence[str]) -> dict[str, Any]:
 
 def _is_for_the_core(samples: Any) -> bool:
     """Say whether samples are a file that QGIS would not load as one vector layer."""
-    from ...core.files import kml, vectors
+    from ...core.io import vector_formats, vectors
 
     if not isinstance(samples, str) or "|" in samples:
         return False
-    layered = {*vectors.SUFFIXES, *vectors.OTHER_SUFFIXES} - {*kml.SUFFIXES}
+    layered = {*vectors.SUFFIXES, *vectors.OTHER_SUFFIXES} - {*vector_formats.KML_SUFFIXES}
     return vectors.is_raster(samples) or Path(samples).suffix.lower() not in layered
 
 
@@ -124,7 +124,7 @@ def correction_inputs(inspection: Any, project: Any, fields: Sequence[str]) -> d
 
     `fields` are those of the plots' classes.
     """
-    from ...core.files.class_names import classes_meant
+    from ...core.io.plots import classes_meant
 
     result, given = inspection.result, scene_inputs(inspection, project)
     # An extent or polygons are not on record. The class map has the pixels that they left.

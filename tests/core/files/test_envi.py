@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rrlbs import InputError
-from rrlbs.core.files import envi
-from rrlbs.core.files.bands import from_header
+from rrlbs.core.io import envi
+from rrlbs.core.io.bands import from_header
 
 KEYS = st.from_regex(r"[a-z]{1,8}( [a-z]{1,8})?", fullmatch=True)
 ITEMS = st.lists(st.from_regex(r"[A-Za-z0-9.=()]{1,8}", fullmatch=True), min_size=1, max_size=6)

@@ -11,10 +11,9 @@ from hypothesis import strategies as st
 from rasterio.crs import CRS
 
 from rrlbs import InputError, RRLbSError
-from rrlbs.core.files.coordinates import from_wkt
-from rrlbs.core.files.plots import field_name, read_plots
-from rrlbs.core.files.vector_writer import write_features
-from rrlbs.core.files.vectors import Features, read_features
+from rrlbs.core.io.plots import field_name, read_plots
+from rrlbs.core.io.vector_formats import from_wkt
+from rrlbs.core.io.vectors import Features, read_features, write_features
 from support import point
 
 NAMES = ["tree", "low vegetation", "roof"]

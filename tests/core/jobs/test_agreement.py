@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 from rasterio import warp
 
 import rrlbs
-from rrlbs.core.files.vectors import read_features
+from rrlbs.core.io.open import open_scenes
+from rrlbs.core.io.vectors import read_features
 from rrlbs.core.model import synthetic
 from rrlbs.core.monitor import Monitor, no_progress
 from rrlbs.core.options import Options
@@ -20,7 +21,6 @@ from rrlbs.core.passes.labelling import Labels
 from rrlbs.core.passes.rasters import layer_for
 from rrlbs.core.passes.sampling import take_sample
 from rrlbs.core.runtime import runner
-from rrlbs.core.scenes.products import open_scenes
 from support import UTM, point, write_features, write_raster, write_spectra
 
 NM, NAMES = synthetic.WAVELENGTHS[::5], list(synthetic.NAMES)

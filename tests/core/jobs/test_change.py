@@ -11,12 +11,12 @@ from rasterio import warp
 from rasterio.windows import Window
 
 import rrlbs
+from rrlbs.core.io.grid import Grid
+from rrlbs.core.io.open import open_scenes
+from rrlbs.core.io.regrid import on_grid
 from rrlbs.core.jobs.inspect import inspect
 from rrlbs.core.monitor import Monitor
 from rrlbs.core.options import Options
-from rrlbs.core.scenes.grid import Grid
-from rrlbs.core.scenes.products import open_scenes
-from rrlbs.core.scenes.regridding import on_grid
 from support import UTM, as_array, mix, read_raster, read_table, run, wavelengths, write_raster
 
 BANDS, SIDE, NAMES = 30, 48, ["a", "b", "c"]
@@ -237,7 +237,7 @@ def test_regridding_is_the_mean_by_area_in_any_blocks(land, monkeypatch, size, s
     wanted = fine.reshape(BANDS, 12, step, 10, step).mean(axis=(2, 4))
     with open_scenes([land.first], Options(), Monitor()) as (scene,):
         for most in (10**7, 2000):
-            monkeypatch.setattr("rrlbs.core.scenes.regridding.BLOCK_VALUES", most)
+            monkeypatch.setattr("rrlbs.core.io.regrid.BLOCK_VALUES", most)
             np.testing.assert_allclose(
                 on_grid(grid, scene).read(Window(0, 0, 10, 12)).values, wanted, 1e-5, 1e-6
             )

@@ -10,7 +10,7 @@ import rasterio
 from rasterio import features, warp
 
 import rrlbs
-from rrlbs.core.files.vectors import read_features
+from rrlbs.core.io.vectors import read_features
 from rrlbs.core.jobs.inspect import inspect
 from rrlbs.core.monitor import Monitor
 from support import (

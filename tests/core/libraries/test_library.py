@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rrlbs import InputError
-from rrlbs.core.files.text import write_table
-from rrlbs.core.libraries.formats import read_library
+from rrlbs.core.io.libraries.read import read_library
+from rrlbs.core.io.text import write_table
 from rrlbs.core.results.tables import write_envi_library
 
 CLEAN = (

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from rrlbs import InputError
-from rrlbs.core.files.bands import Bands
-from rrlbs.core.libraries.matching import on_bands
-from rrlbs.core.libraries.spectrum import Library, sampled
+from rrlbs.core.io.bands import Bands
+from rrlbs.core.io.libraries.library import Library, sampled
+from rrlbs.core.io.libraries.matching import on_bands
 
 SENTINEL = Bands.of_sensor("sentinel-2", ["B2", "B4", "B8", "B8A"])
 UNNAMED = Bands.of([np.nan] * 4)

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from rrlbs import InputError
-from rrlbs.core.libraries.formats import read_library
-from rrlbs.core.libraries.tables import rows as table_rows
+from rrlbs.core.io.libraries import table_layout as table_rows
+from rrlbs.core.io.libraries.read import read_library
 from rrlbs.core.results.tables import write_endmembers
 
 NM = np.arange(400, 2400, 100)

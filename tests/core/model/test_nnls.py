@@ -3,7 +3,7 @@ import scipy.optimize
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rrlbs.core.libraries.formats import read_library
+from rrlbs.core.io.libraries.read import read_library
 from rrlbs.core.model import active_set, nnls
 from rrlbs.core.model.mapping.abundance import Inversion
 from rrlbs.core.model.mapping.estimator import LinearEstimator

@@ -11,10 +11,10 @@ from rasterio.warp import transform_geom
 from rasterio.windows import Window
 
 import rrlbs
+from rrlbs.core.io.open import open_scenes
+from rrlbs.core.io.regrid import on_grid
 from rrlbs.core.monitor import Monitor
 from rrlbs.core.options import Options
-from rrlbs.core.scenes.products import open_scenes
-from rrlbs.core.scenes.regridding import on_grid
 from support import UTM, as_array, assert_same_maps, errors, mix, read_table, write_raster
 
 HOLE = np.zeros((36, 36), bool)

@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import pytest
 
 from rrlbs import OutputError
-from rrlbs.core.files import scratch
+from rrlbs.core.io import scratch
 from rrlbs.core.results import staging
 from rrlbs.core.results.staging import PREFIX, staged
 

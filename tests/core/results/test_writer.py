@@ -7,9 +7,9 @@ from rasterio.crs import CRS
 from rasterio.windows import Window
 
 from rrlbs import OutputError
+from rrlbs.core.io.grid import Grid
 from rrlbs.core.results.staging import staged
 from rrlbs.core.results.writer import RasterWriter
-from rrlbs.core.scenes.grid import Grid
 from support import UTM, contents
 
 GRID = Grid(2, 3, UTM["transform"], CRS.from_string(UTM["crs"]))

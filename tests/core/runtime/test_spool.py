@@ -7,7 +7,7 @@ import pytest
 
 import rrlbs
 from rrlbs.core import runtime
-from rrlbs.core.scenes.scene import FileScene
+from rrlbs.core.io.scene import FileScene
 from support import assert_same_maps, write_raster
 
 pytestmark = pytest.mark.windows

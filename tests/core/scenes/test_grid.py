@@ -3,7 +3,7 @@ import pytest
 from rasterio import Affine
 from rasterio.crs import CRS
 
-from rrlbs.core.scenes.grid import Grid, pixel_areas
+from rrlbs.core.io.grid import Grid, pixel_areas
 
 
 def total(height, width, transform, epsg):

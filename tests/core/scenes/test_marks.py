@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from rasterio import Affine, features
 
-from rrlbs.core.scenes.grid import Grid
-from rrlbs.core.scenes.marks import marked_pixels
+from rrlbs.core.io.geometry import marked_pixels
+from rrlbs.core.io.grid import Grid
 
 GRID = Grid(20, 30, Affine(24, 18, 1000, 18, -24, 5000))
 

@@ -11,9 +11,9 @@ from rasterio.env import get_gdal_config
 from rasterio.windows import Window
 
 import rrlbs
-from rrlbs.core.files.raw import RawArray
-from rrlbs.core.scenes import raster
-from rrlbs.core.scenes.raw import RawCube
+from rrlbs.core.io import raster
+from rrlbs.core.io.containers.variables import RawArray
+from rrlbs.core.io.raster import RawCube
 from support import write_envi, write_raster
 
 CUBE = np.random.default_rng(0).integers(1, 4000, (7, 37, 41)).astype("int16")
@@ -81,7 +81,7 @@ def test_any_box(tmp_path_factory, ends):
 def test_any_lines(tmp_path_factory, numbers, gap):
     path, numbers = tmp_path_factory.getbasetemp() / "lines", np.array(numbers, int)
     path.write_bytes(b"abc" + CUBE.tobytes())
-    with mock.patch("rrlbs.core.files.raw.SMALL_GAP", gap):
+    with mock.patch("rrlbs.core.io.containers.variables.SMALL_GAP", gap):
         found = RawArray(str(path), 3, "i2", CUBE.shape).lines(numbers, -9)
     wanted = np.where(numbers[:, None] < 0, -9, CUBE.reshape(-1, 41)[numbers])
     np.testing.assert_array_equal(found, wanted)

@@ -9,10 +9,10 @@ import pytest
 
 import rrlbs
 from products import CUBE
-from rrlbs.core.files.sensors import SENSORS, stored_scaling
+from rrlbs.core.io.multispectral import SENSORS, stored_scaling
+from rrlbs.core.io.open import open_scenes
 from rrlbs.core.monitor import Monitor
 from rrlbs.core.options import SENSOR_NAMES, Options
-from rrlbs.core.scenes.products import open_scenes
 from support import described, read_table, write_envi, write_raster
 
 #: In place of a wavelength: a band that is left out, and one that stays but has none.

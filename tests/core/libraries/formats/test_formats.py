@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import rrlbs
-from rrlbs.core.libraries.formats import read_library
+from rrlbs.core.io.libraries.read import read_library
 from rrlbs.core.results.tables import write_envi_library
 from support import as_array, mix, require, wavelengths, write_spectra
 

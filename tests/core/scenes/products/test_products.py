@@ -16,10 +16,10 @@ from rasterio.windows import Window
 import products
 import rrlbs
 from products import CLOUD, COLUMNS, CUBE, NM, ROWS
+from rrlbs.core.io.open import open_scenes
+from rrlbs.core.io.scene import windows
 from rrlbs.core.monitor import Monitor
 from rrlbs.core.options import Options
-from rrlbs.core.scenes.products import open_scenes
-from rrlbs.core.scenes.scene import windows
 from support import described, run, write_raster
 
 each_product = pytest.mark.parametrize("write", products.WRITERS, ids=lambda write: write.__name__)

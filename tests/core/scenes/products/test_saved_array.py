@@ -13,10 +13,10 @@ import scipy.io
 
 import rrlbs
 from products import COLUMNS, CUBE, NM, ROWS, hdf5
+from rrlbs.core.io.open import open_scenes
+from rrlbs.core.io.scene import windows
 from rrlbs.core.monitor import Monitor
 from rrlbs.core.options import Options
-from rrlbs.core.scenes.products import open_scenes
-from rrlbs.core.scenes.scene import windows
 from support import as_array, assert_same_maps, described
 
 LAST = CUBE.transpose(1, 2, 0)

@@ -10,9 +10,9 @@ from rasterio.windows import Window
 
 import products
 from products import BANDS, CLOUD, COLUMNS, CUBE, NM, ROWS, SHADOW, hdf5
+from rrlbs.core.io.open import open_scenes
 from rrlbs.core.monitor import Monitor
 from rrlbs.core.options import Options
-from rrlbs.core.scenes.products import open_scenes
 from support import described, write_raster
 
 DEGREES = Affine(5e-4, 0, 13, 0, -5e-4, 52)

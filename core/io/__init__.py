@@ -1,0 +1,1 @@
+"""Reading scenes, libraries, vectors and tables."""

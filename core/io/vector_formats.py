@@ -1,0 +1,291 @@
+"""Features in tables with coordinates, in KML, and in ENVI regions of interest."""
+
+from __future__ import annotations
+
+import json
+import math
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..limits import MAX_LIBRARY_BYTES, MAX_SIDECAR_BYTES
+from ..notices import InputError
+from . import tables as workbooks
+from .tables import lone_number, narrow, records_in, split_records, split_rows
+from .text import from_text_cell, read_bytes, read_text
+from .xml import parse_xml, read_xml
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", *workbooks.SUFFIXES)
+Record = dict[str, Any]
+Shape = dict[str, Any]
+
+_UNIT = r"(dd|deg|degrees?|m|wgs84|utm|coords?|coordinates?)*"
+#: The names of two columns, and the CRS that they imply. Degrees come first, as they need no guess.
+_PAIRS = (
+    (
+        rf"(decimal|gps)?(lon|long|lng|longitude){_UNIT}",
+        rf"(decimal|gps)?(lat|latitude){_UNIT}",
+        4326,
+    ),
+    (
+        rf"(utm|map|point)?(x|east|easting){_UNIT}|utme",
+        rf"(utm|map|point)?(y|north|northing){_UNIT}|utmn",
+        0,
+    ),
+)
+_WKT_COLUMN, _CRS_COLUMN = "wkt|wktgeom|geom|geometry|thegeom", "epsg|epsgcode|crs|srid"
+_KINDS = ("Point", "MultiPoint", "LineString", "MultiLineString", "Polygon", "MultiPolygon")
+
+
+def _column(fields: Sequence[str], pattern: str) -> str | None:
+    letters = {re.sub(r"[\W_]", "", narrow(field).lower()): field for field in reversed(fields)}
+    return next((field for key, field in letters.items() if re.fullmatch(pattern, key)), None)
+
+
+def is_place_column(field: str) -> bool:
+    """Say whether a column is named as those that give a row's place."""
+    patterns = [name for x, y, _ in _PAIRS for name in (x, y)] + [_WKT_COLUMN, _CRS_COLUMN]
+    return any(_column([field], pattern) for pattern in patterns)
+
+
+def from_wkt(text: str) -> Shape | None:
+    """Return a geometry as GeoJSON, in two dimensions. None if it is empty or malformed.
+
+    >>> from_wkt("POINT Z (3 4.5 60)"), from_wkt("Polygon ((0 0, 1 0, 0 1, 0 0))")["type"]
+    ({'type': 'Point', 'coordinates': [3.0, 4.5]}, 'Polygon')
+    """
+    found = re.fullmatch(r"\s*([a-z]+?)\s*(?:z|m|zm)?\s*(\(.*\))\s*", text.lower(), re.S)
+    kind = next((kind for kind in _KINDS if found and kind.lower() == found[1]), None)
+    if found and kind:
+        with suppress(ValueError, IndexError, RecursionError):
+            body = re.sub(r"[^(),\s][^(),]*", _position, found[2])
+            if kind == "MultiPoint":  # each point may be in brackets, or not
+                body = "(" + re.sub("[()]", "", body) + ")"
+            nested = json.loads(body.replace("(", "[").replace(")", "]"))
+            return {"type": kind, "coordinates": nested[0] if kind == "Point" else nested}
+    return None
+
+
+def _position(numbers: re.Match[str]) -> str:
+    x, y = map(float, numbers[0].split()[:2])
+    return f"[{x},{y}]"
+
+
+def _point(x: Any, y: Any) -> Shape | None:
+    place = [lone_number(x), lone_number(y)]
+    known = all(value is not None and math.isfinite(value) for value in place)
+    return {"type": "Point", "coordinates": place} if known else None
+
+
+def _stated_crs(records: Sequence[Record], field: str | None, source: str) -> str | None:
+    stated = {str(row.get(field) or "").strip() for row in records if field} - {"", "nan"}
+    if len(stated) > 1:
+        raise InputError(
+            f"The rows of {source} are in several CRS ({', '.join(sorted(stated)[:4])}). Give them "
+            "all in one, or as longitude and latitude."
+        )
+    return re.sub(r"^(\d+)(\.0)?$", r"EPSG:\1", stated.pop()) if stated else None
+
+
+def places_of(records: Sequence[Record], source: str) -> tuple[list[Shape | None], str | None]:
+    """Return each row's geometry, and their CRS if the table tells it."""
+    fields = list(dict.fromkeys(field for row in records for field in row))
+    crs_field = _column(fields, _CRS_COLUMN)
+    if field := _column(fields, _WKT_COLUMN):
+        shapes = [from_wkt(str(row.get(field))) for row in records]
+        if any(shapes):
+            return shapes, _stated_crs(records, crs_field, source)
+    for x_name, y_name, epsg in _PAIRS:
+        if (x := _column(fields, x_name)) and (y := _column(fields, y_name)):
+            shapes = [_point(row.get(x), row.get(y)) for row in records]
+            if any(shapes):
+                return shapes, f"EPSG:{epsg}" if epsg else _stated_crs(records, crs_field, source)
+    raise InputError(
+        f"{source} has no coordinates among its columns ({', '.join(fields[:12])}). Give it "
+        "longitude and latitude in decimal degrees, or x and y in the scene's CRS, or WKT."
+    )
+
+
+def _readings(path: Path) -> Iterator[list[Record]]:
+    if path.suffix.lower() in workbooks.SUFFIXES:
+        sheets = workbooks.read_sheets(read_bytes(path, MAX_LIBRARY_BYTES), path)
+        yield from map(records_in, sheets.values())
+    else:
+        text = read_text(path, MAX_LIBRARY_BYTES)
+        yield records_in(split_rows(text, str(path)))
+        yield split_records(text, str(path))
+
+
+def read_records(path: Path) -> list[Record]:
+    """Return the rows of a table: of the sheet, or by the separator, that gives coordinates."""
+    tables = list(_readings(path)) or [[]]
+    best = max(
+        tables,
+        key=lambda rows: (sum(map(is_place_column, rows[0])), len(rows[0])) if rows else (0, 0),
+    )
+    return [{from_text_cell(k): from_text_cell(cell) for k, cell in row.items()} for row in best]
+
+
+KML_SUFFIXES = (".kml", ".kmz")
+FOLDER_FIELD = "folder"
+#: Deeper folders are not looked into.
+MOST_DEPTH = 50
+
+
+def _document(path: Path) -> bytes:
+    if path.suffix.lower() == ".kml":
+        return read_bytes(path, MAX_SIDECAR_BYTES)
+    try:
+        with zipfile.ZipFile(path) as archive:
+            member = next(m for m in archive.infolist() if m.filename.lower().endswith(".kml"))
+            if member.file_size > MAX_SIDECAR_BYTES:
+                raise ValueError(f"it unpacks to over {MAX_SIDECAR_BYTES // 2**20} MB")
+            return archive.read(member)
+    except (
+        StopIteration,
+        ValueError,
+        OSError,
+        EOFError,
+        RuntimeError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as error:
+        cause = str(error) or "it holds no KML"
+        raise InputError(f"{path} cannot be read ({cause}). Save it again as KML.") from None
+
+
+def _positions(element: Any) -> list[list[float]]:
+    text = re.sub(r"\s*,\s*", ",", element.findtext(".//coordinates") or "")
+    return [[float(x), float(y)] for x, y, *_ in (item.split(",") for item in text.split())]
+
+
+def _shape(placemark: Any) -> Shape | None:
+    parts: list[Shape] = []
+    try:
+        parts += (
+            {"type": "Point", "coordinates": _positions(e)[0]} for e in placemark.iter("point")
+        )
+        parts += (
+            {"type": "LineString", "coordinates": _positions(e)}
+            for e in placemark.iter("linestring")
+        )
+        for polygon in placemark.iter("polygon"):
+            parts.append(
+                {
+                    "type": "Polygon",
+                    "coordinates": list(map(_positions, polygon.iter("linearring"))),
+                }
+            )
+    except (ValueError, IndexError):
+        return None
+    if len({part["type"] for part in parts}) == 1 and len(parts) > 1:
+        return {
+            "type": "Multi" + parts[0]["type"],
+            "coordinates": [p["coordinates"] for p in parts],
+        }
+    return parts[-1] if parts else None  # a point beside a polygon only carries its label
+
+
+def _placemarks(parent: Any, folder: str, depth: int = 0) -> Iterator[tuple[Shape | None, Record]]:
+    for child in parent:
+        if child.tag == "placemark":
+            row = {"name": child.findtext("name", "").strip(), FOLDER_FIELD: folder}
+            row["description"] = child.findtext("description", "").strip()
+            row |= {e.get("name", ""): e.findtext("value", "") for e in child.iter("data")}
+            row |= {e.get("name", ""): e.text or "" for e in child.iter("simpledata")}
+            yield _shape(child), row
+        elif child.tag in ("folder", "document") and depth < MOST_DEPTH:
+            yield from _placemarks(child, child.findtext("name", folder).strip(), depth + 1)
+
+
+def read_placemarks(path: Path) -> list[tuple[Shape | None, Record]]:
+    """Return each placemark's geometry in degrees, with its name, its folder and its data."""
+    return list(_placemarks(parse_xml(_document(path), path), ""))
+
+
+NAME_FIELD = "name"
+#: What stands for the CRS of coordinates that are columns and rows of the scene.
+PIXELS = "pixels"
+Regions = tuple[list[tuple[Shape, Record]], str]
+
+
+def is_regions(path: Path) -> bool:
+    """Tell them from other files by their first line."""
+    with suppress(OSError), open(path, "rb") as file:
+        start = file.read(400).lower()
+        return b"<regionsofinterest" in start or b"envi output of rois" in start
+    return False
+
+
+def _attributes(name: str, rgb: str) -> Record:
+    levels = [min(int(level), 255) for level in re.findall(r"[0-9]{1,3}", rgb)]
+    colour = "#" + "".join(f"{level:02X}" for level in levels) if len(levels) == 3 else ""
+    return {NAME_FIELD: name.strip(), "colour": colour}
+
+
+def _pairs(text: str | None) -> list[list[float]]:
+    return np.array((text or "").replace(",", " ").split(), float).reshape(-1, 2).tolist()
+
+
+def _shapes(definition: Any) -> Iterator[Shape]:
+    for element in definition:
+        lists = [_pairs(part.text) for part in element.iter("coordinates")]
+        if element.tag == "polygon":
+            yield {"type": "Polygon", "coordinates": lists}
+        elif element.tag in ("linestring", "polyline"):
+            yield {"type": "MultiLineString", "coordinates": lists}
+        else:
+            yield from ({"type": "Point", "coordinates": xy} for pairs in lists for xy in pairs)
+
+
+def _from_xml(path: Path) -> Regions:
+    found, systems = [], set()
+    for region in read_xml(path).iter("region"):
+        row = _attributes(region.get("name", ""), region.get("color", ""))
+        for definition in region.iter("geometrydef"):
+            stated = (definition.findtext("coordsysstr") or "none").strip()
+            systems.add(PIXELS if stated.lower() == "none" else stated)
+            found += [(shape, row) for shape in _shapes(definition)]
+        if region.find("pixeldef") is not None or region.find("thresholddef") is not None:
+            raise ValueError(
+                f"{row[NAME_FIELD]} is made of pixels or a threshold, and not of shapes"
+            )
+    if len(systems) > 1:
+        raise ValueError("its regions are in several coordinate systems")
+    return found, systems.pop() if systems else PIXELS
+
+
+def _from_text(path: Path) -> Regions:
+    """The header lists each region's name and size. Their pixels follow in turn, counted from 1."""
+    text = read_text(path, MAX_LIBRARY_BYTES)
+    names, colours, sizes = (
+        re.findall(rf"^; *ROI {key}: *(.*)$", text, re.M) for key in ("name", "rgb value", "npts")
+    )
+    lines = [line.split() for line in re.sub(r"(?m)^;.*$", "", text).replace(",", " ").split("\n")]
+    rows = iter(filter(None, lines))
+    first = 1 if re.search(r"^; *ID\b", text, re.M) else 0
+    found = []
+    for name, colour, size in zip(names, colours, sizes):
+        cells = [row[first : first + 2] for _, row in zip(range(int(size)), rows)]
+        if len(cells) < int(size):
+            raise ValueError("it is cut short")
+        centres = [[float(x) - 0.5, float(y) - 0.5] for x, y in cells]
+        found.append(({"type": "MultiPoint", "coordinates": centres}, _attributes(name, colour)))
+    return found, PIXELS
+
+
+def read_regions(path: Path) -> Regions:
+    """Return each shape with its region's name and colour, and their CRS."""
+    try:
+        return _from_xml(path) if path.suffix.lower() == ".xml" else _from_text(path)
+    except ValueError as error:
+        raise InputError(
+            f"The regions in {path} cannot be read ({str(error)[:120]}). Export them from ENVI as "
+            "a shapefile or a classification image."
+        ) from None

@@ -1,1 +1,0 @@
-"""Spectral libraries, and matching their spectra to a scene's bands."""

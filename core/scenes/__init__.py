@@ -1,1 +1,0 @@
-"""Rasters and arrays as scenes: their grid, masks and pixels."""
