@@ -34,7 +34,7 @@ def _maps(case: Any, changes: dict[str, Any]) -> Any:
     options, maps = {key: value for key, value in changes.items() if "." not in key}, []
     with ExitStack() as patches:
         for name in changes.keys() - options.keys():
-            patches.enter_context(patch(f"rrlbs.core.model.cover.{name}", changes[name]))
+            patches.enter_context(patch(f"rrlbs.core.cover.{name}", changes[name]))
         for seed in SEEDS:
             result = rrlbs.cover(case.folder / "scene.tif", seed=seed, **labels_of(case) | options)
             names = [name.casefold() for name in result.endmember.values]

@@ -13,9 +13,8 @@ from threadpoolctl import threadpool_limits
 
 import rrlbs
 from rrlbs.core.io.vectors import Features
-from rrlbs.core.model.survey.areas import estimate_shares
-from rrlbs.core.model.survey.comparison import PLOTS, Comparison
-from rrlbs.core.model.survey.design import draw_sample
+from rrlbs.core.survey.design import draw_sample
+from rrlbs.core.survey.estimation import PLOTS, Comparison, estimate_shares
 from scenes import SHARED, print_table
 
 sys.path.insert(0, str(SHARED))  # first, since there is a ground.py here too

@@ -17,8 +17,8 @@ from ..jobs import evaluate as evaluate_job
 from ..jobs import identify as identify_job
 from ..jobs import plots as plots_job
 from ..jobs.evaluate import Evaluation
-from ..model.measuring.count import Count
 from ..options import DEFAULT_PLOT_COUNT, EXPERIMENT_SPECS, METHODS, Experiment, Options
+from ..spectra.dimensionality import Count
 from .calling import ProgressCallback, monitor_for, public
 from .dataset import result_of
 from .inputs import (

@@ -12,9 +12,9 @@ import xarray as xr
 
 from ..io.grid import Grid
 from ..io.sensors.labelled_array import open_array
-from ..model.fitted.materials import NOISY, Materials
-from ..model.fitted.model import Model
-from ..model.fitted.storage import model_from_text, model_to_text
+from ..model.materials import NOISY, Materials
+from ..model.model import Model
+from ..model.storage import model_from_text, model_to_text
 from ..notices import OptionError
 from ..outputs import SHARES
 from ..passes.streaming import Layers

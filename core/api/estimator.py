@@ -11,7 +11,7 @@ import xarray as xr
 from ..arrays import Array
 from ..io.decoder import Decoder
 from ..io.open import open_scenes
-from ..model.fitted.model import Model
+from ..model.model import Model
 from ..notices import InputError, OptionError
 from ..options import Options, parse_endmember_count
 from ..passes.fitting import solve

@@ -15,7 +15,7 @@ from ..jobs import change as change_job
 from ..jobs import cover as cover_job
 from ..jobs import merge as merge_job
 from ..jobs import unmix as unmix_job
-from ..model.fitted.model import Model
+from ..model.model import Model
 from ..monitor import Monitor
 from ..results.archive import raise_failures
 from ..results.result import Result

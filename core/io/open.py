@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 from rasterio.crs import CRS
 
-from ..model.resample import SAME_NM
 from ..monitor import Monitor
 from ..notices import InputError, OptionError, RRLbSError
 from ..options import Options, parse_flag_list
 from ..outputs import MOSAIC_FILES, SCENE_FILES
+from ..spectra.resample import SAME_NM
 from . import gdal
 from .bands import Bands, checked_wavelengths, read_wavelengths, to_nanometres
 from .cubes import Flag

@@ -17,10 +17,7 @@ from ..io.open import open_scenes
 from ..io.scene import Scene
 from ..legend import colours_in
 from ..limits import MAX_KNOWN_ENDMEMBERS
-from ..model.fitted.diagnostics import Diagnostics
-from ..model.mapping.abundance import Inversion, loss_weights, restrained, thinned
-from ..model.mapping.intervals import linear_margins
-from ..model.measuring.units import BRIGHTNESS_RANGE
+from ..model.model import Diagnostics
 from ..monitor import Monitor, subprogress
 from ..notices import InputError
 from ..options import MIN_ENDMEMBERS, Options
@@ -34,6 +31,9 @@ from ..results.reader import with_result_details
 from ..results.record import Request
 from ..results.result import Result
 from ..runtime import Runner
+from ..spectra.similarity import BRIGHTNESS_RANGE
+from ..unmixing.abundance import Inversion, loss_weights, restrained, thinned
+from ..unmixing.intervals import linear_margins
 
 
 def _distinct(library: Library, spectra: Array, monitor: Monitor) -> tuple[list[str], Array]:

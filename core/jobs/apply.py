@@ -11,7 +11,7 @@ from typing import Any
 
 from ..io.open import Failures, open_scenes
 from ..io.scene import Scene, Source
-from ..model.fitted.model import Model
+from ..model.model import Model
 from ..monitor import Monitor, subprogress
 from ..options import Options
 from ..passes.adapting import adapt, check_fit

@@ -12,7 +12,7 @@ from ..io.open import open_scenes
 from ..io.regrid import on_grid
 from ..io.scene import Scene
 from ..io.text import date_in, year_in
-from ..model.fitted.model import Model
+from ..model.model import Model
 from ..monitor import Monitor
 from ..notices import OptionError
 from ..options import Options

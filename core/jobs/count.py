@@ -8,13 +8,13 @@ from typing import Any
 
 from ..io.open import open_scenes
 from ..io.text import write_table
-from ..model.measuring.count import Count, estimate
 from ..monitor import Monitor
 from ..options import Options
 from ..passes.sampling import take_sample
 from ..results.reporting import write_count_report
 from ..results.staging import staged
 from ..runtime import runner
+from ..spectra.dimensionality import Count, estimate
 
 
 def evidence_rows(result: Count) -> list[tuple[int, float, float]]:

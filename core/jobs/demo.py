@@ -9,9 +9,9 @@ import rasterio
 from rasterio.crs import CRS
 from rasterio.windows import Window
 
+from .. import demo_scene
 from ..io import gdal
 from ..io.grid import Grid
-from ..model import synthetic
 from ..monitor import Monitor
 from ..notices import OutputError
 from ..options import Options
@@ -30,14 +30,14 @@ _PLACE = rasterio.Affine(30, 0, 500_000, 0, -30, 5_800_000)
 
 def _write_scene(staging: Staging, scene: Path, cube: np.ndarray, grid: Grid) -> None:
     stored = np.nan_to_num(np.round(cube / SCALE), nan=NODATA).astype(np.int16)
-    width = synthetic.WAVELENGTHS[1] - synthetic.WAVELENGTHS[0]
+    width = demo_scene.WAVELENGTHS[1] - demo_scene.WAVELENGTHS[0]
     part, sidecar = staging.reserve(scene), staging.reserve(Path(f"{scene}.aux.xml"))
     profile = grid.profile() | {"count": len(cube), "dtype": "int16", "nodata": NODATA}
     with rasterio.Env():
         with gdal.open_quietly(part, "w", driver="GTiff", interleave="band", **profile) as raster:
             raster.write(stored)
             raster.scales = [SCALE] * len(cube)
-            for band, nm in enumerate(synthetic.WAVELENGTHS, 1):
+            for band, nm in enumerate(demo_scene.WAVELENGTHS, 1):
                 raster.set_band_description(band, f"{nm:.1f} Nanometers")
                 tags = {"wavelength": f"{nm:.3f}", "fwhm": f"{width:.3f}"}
                 raster.update_tags(band, wavelength_units="Nanometers", **tags)
@@ -53,18 +53,18 @@ def create_scene(
     """Write the demo scene, and if asked its true spectra and fractions."""
     if scene.suffix.lower() not in (".tif", ".tiff"):
         raise OutputError(f"The demo scene is a GeoTIFF. End {scene.name} in .tif.")
-    landscape = synthetic.landscape(seed)
-    grid = Grid(synthetic.SIDE, synthetic.SIDE, _PLACE, CRS.from_epsg(32633))
+    landscape = demo_scene.landscape(seed)
+    grid = Grid(demo_scene.SIDE, demo_scene.SIDE, _PLACE, CRS.from_epsg(32633))
     with staged([], overwrite) as staging:
         _write_scene(staging, scene, landscape.cube, grid)
         for end in STALE_SIDECARS:
             staging.retire(Path(f"{scene}{end}"))
         if library:
-            spectra = landscape.endmembers, synthetic.WAVELENGTHS.round(3)
-            write_endmembers(staging.reserve(library), synthetic.NAMES, *spectra)
+            spectra = landscape.endmembers, demo_scene.WAVELENGTHS.round(3)
+            write_endmembers(staging.reserve(library), demo_scene.NAMES, *spectra)
         if abundance:
             writer = RasterWriter(staging, abundance, grid)
-            writer.create(synthetic.NAMES, tags={"fractions": "area"})
+            writer.create(demo_scene.NAMES, tags={"fractions": "area"})
             writer.write(
                 Window(0, 0, grid.width, grid.height), landscape.abundance.astype(np.float32)
             )
@@ -79,5 +79,5 @@ def demo(folder: Path, seed: int, overwrite: bool, monitor: Monitor) -> Evaluati
         Destinations(folder, dominant=True, overwrite=overwrite),
     )
     create_scene(scene, truth / "endmembers.csv", truth / "abundance.tif", seed, overwrite)
-    unmix([scene], len(synthetic.NAMES), truth, destinations, options, monitor)
+    unmix([scene], len(demo_scene.NAMES), truth, destinations, options, monitor)
     return evaluate(folder, truth, {}, False, Monitor(is_cancelled=monitor.is_cancelled))

@@ -18,8 +18,6 @@ from ..io.reference_maps import ReferenceRaster
 from ..io.text import no_warning, write_table
 from ..io.vector_formats import is_regions
 from ..io.vectors import Features
-from ..model.survey.comparison import PIXELS, SAMPLES, Accuracy, accuracy_of, misplaced_share
-from ..model.survey.design import GAP_PIXELS
 from ..monitor import Monitor
 from ..notices import InputError, OptionError
 from ..outputs import EVALUATION_FOLDER, SHARED_FILES
@@ -35,6 +33,8 @@ from ..results.tables import write_areas
 from ..scoring import endmembers
 from ..scoring.evaluation import Evaluation
 from ..scoring.ground import Compared, Ground, compare, read_ground
+from ..survey.design import GAP_PIXELS
+from ..survey.estimation import PIXELS, SAMPLES, Accuracy, accuracy_of, misplaced_share
 
 __all__ = ["FILES", "Evaluation", "default_folder", "describe", "evaluate", "files_in"]
 

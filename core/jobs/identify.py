@@ -12,12 +12,12 @@ from ..io.libraries.library import Library, Spectrum
 from ..io.libraries.matching import NO_MATCH, Match, on_bands, rank, verdict
 from ..io.libraries.read import read_library
 from ..io.text import write_table
-from ..model.kinds import kinds_of
 from ..monitor import Monitor, Progress
 from ..notices import InputError
 from ..options import Options
 from ..results.reader import band_table
 from ..results.staging import staged
+from ..spectra.appearance import kinds_of
 
 
 @dataclass(frozen=True)

@@ -22,9 +22,7 @@ from ..io.scene import Scene
 from ..io.text import from_text_cell, no_warning, read_text
 from ..io.vectors import Features
 from ..limits import MAX_SIDECAR_BYTES
-from ..model.fitted.model import Model
-from ..model.mapping.estimator import LinearEstimator
-from ..model.resample import band_widths, resample
+from ..model.model import Model
 from ..monitor import Monitor
 from ..notices import InputError
 from ..options import Options
@@ -36,6 +34,8 @@ from ..results.reader import areas_of, read_layers, read_result, read_run
 from ..results.result import Result
 from ..results.saved_model import read_model
 from ..results.summary import Area
+from ..spectra.resample import band_widths, resample
+from ..unmixing.abundance import LinearEstimator
 
 
 class Place(NamedTuple):

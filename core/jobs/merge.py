@@ -15,8 +15,7 @@ from rasterio.windows import Window
 from ..arrays import Array
 from ..io.libraries.library import tidy_name
 from ..io.text import no_warning
-from ..model.fitted.model import Model
-from ..model.mapping.intervals import merge_shares
+from ..model.model import Model
 from ..monitor import Monitor, Progress
 from ..notices import InputError, OptionError
 from ..outputs import CHANGE_OUTPUTS, MAPS, SHARES
@@ -29,6 +28,7 @@ from ..results.result import Result
 from ..results.saved_model import read_model
 from ..results.shell import quoted
 from ..results.staging import staged
+from ..unmixing.intervals import merge_shares
 
 
 def _checked(given: str | Sequence[str], present: Sequence[str]) -> list[str]:

@@ -15,8 +15,6 @@ from ..io.decoder import Decoder
 from ..io.open import open_scenes
 from ..io.scene import Block, Scene
 from ..legend import COMPOSITES
-from ..model import colour
-from ..model.mapping.abundance import CALIBRATION_PIXELS
 from ..monitor import Monitor
 from ..notices import InputError
 from ..options import Options
@@ -25,6 +23,8 @@ from ..passes.sampling import take_sample
 from ..results.staging import staged
 from ..results.writer import RasterWriter
 from ..runtime import Runner, runner
+from ..spectra import appearance
+from ..unmixing.abundance import CALIBRATION_PIXELS
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def _shared(scenes: Sequence[Scene], name: str, workers: Runner) -> list[Composi
         )
     with workers.monitor.stage("sampling", 0, 0.5) as progress:
         sample = take_sample(scenes, workers, progress, CALIBRATION_PIXELS)
-    chosen = colour.composite_bands(bands.wavelengths, sample.band_reasons == "", name)
+    chosen = appearance.composite_bands(bands.wavelengths, sample.band_reasons == "", name)
     if chosen is None:
         raise InputError(
             "{} has no good bands near {}, {} and {} nm, which {} needs. Choose other "
@@ -58,7 +58,7 @@ def _shared(scenes: Sequence[Scene], name: str, workers: Runner) -> list[Composi
     values = sample.on_all_bands(sample.pixels)[chosen] * sample.level
     # One stretch for all keeps colours true. Infrared is far brighter, and needs its own.
     groups = [values] * 3 if name == "true colour" else values
-    ends, found = np.array(list(map(colour.stretch, groups))).T, []
+    ends, found = np.array(list(map(appearance.stretch, groups))).T, []
     for bands in (scene.info.bands for scene in sample.scenes):  # brought to the same units
         black, white = ((ends - bands.offset[chosen]) / bands.scale[chosen]).tolist()
         found.append(Composite(chosen, len(bands), black, white))
@@ -88,7 +88,7 @@ def composites(inputs: Sequence[Any], name: str, monitor: Monitor) -> list[Compo
 def _levels(block: Block, window: Window, decoder: Decoder, composite: Composite) -> Array:
     values, valid = decoder(block.values, block.inside)
     rows = np.searchsorted(np.flatnonzero(decoder.used), composite.bands)
-    levels = colour.levels(values[rows], np.c_[composite.black], np.c_[composite.white])
+    levels = appearance.levels(values[rows], np.c_[composite.black], np.c_[composite.white])
     return np.where(valid, levels, np.nan).reshape(3, window.height, window.width)
 
 

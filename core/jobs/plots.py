@@ -17,7 +17,6 @@ from ..io.plots import NUMBER_FIELD, WEIGHT_FIELD, classes_meant, field_name, ha
 from ..io.tables import lone_number
 from ..io.vector_formats import Shape
 from ..io.vectors import Features, check_suffix, features_in, read_features, write_features
-from ..model.survey.design import draw_sample
 from ..monitor import Monitor
 from ..notices import InputError, OptionError, OutputError
 from ..options import PLOT_COUNT, Options, check
@@ -25,6 +24,7 @@ from ..results.pixels import MapSample, sample_map
 from ..results.reader import one_date
 from ..results.result import Result
 from ..results.staging import staged
+from ..survey.design import draw_sample
 
 #: Plots are chosen among this many random pixels. That keeps the sample a probability sample.
 CANDIDATES = 200_000

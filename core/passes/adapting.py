@@ -12,15 +12,15 @@ from ..arrays import Array
 from ..io.decoder import Decoder
 from ..io.scene import Scene, SceneInfo
 from ..io.text import Warn
-from ..model.fitted.conversion import Conversion, conversion
-from ..model.fitted.materials import NOISY_WEIGHT
-from ..model.fitted.model import Model
-from ..model.mapping.abundance import CALIBRATION_PIXELS
-from ..model.measuring.noise import band_noise, second_moments
-from ..model.measuring.units import Likeness, darkest, likeness
+from ..model.conversion import Conversion, conversion
+from ..model.materials import NOISY_WEIGHT
+from ..model.model import Model
 from ..monitor import Progress
 from ..notices import InputError
 from ..runtime import Runner
+from ..spectra.noise import band_noise, second_moments
+from ..spectra.similarity import Likeness, darkest, likeness
+from ..unmixing.abundance import CALIBRATION_PIXELS
 from .sampling import NoValidPixels, Sample, take_sample
 from .solution import Input
 from .units import unit_factor

@@ -10,9 +10,9 @@ from ..arrays import Array
 from ..io.bands import Bands
 from ..io.multispectral import stored_scaling
 from ..io.text import Warn
-from ..model.fitted.materials import NOISY_WEIGHT
-from ..model.measuring.units import VAPOUR_DIP, brightest, darkest, hides_offset, vapour_dip
+from ..model.materials import NOISY_WEIGHT
 from ..notices import InputError
+from ..spectra.similarity import VAPOUR_DIP, brightest, darkest, hides_offset, vapour_dip
 from .sampling import Sample
 from .units import OFFSET_REMEDY, least_stored
 

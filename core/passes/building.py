@@ -7,16 +7,21 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..model.cover.labelled import Labelled
-from ..model.cover.learn import Learned
-from ..model.fitted.checks import check_classes, check_endmembers
-from ..model.fitted.diagnostics import Diagnostics, LabelDiagnostics
-from ..model.fitted.materials import Materials
-from ..model.fitted.model import Baseline, Model
-from ..model.mapping.abundance import Inversion, residuals_of, thinned
-from ..model.mapping.estimator import Estimator, LinearEstimator, errors_of
-from ..model.mapping.intervals import Margins
-from ..model.methods import GINI
+from ..cover.labelled import Labelled
+from ..cover.learn import Learned
+from ..model.checks import check_classes, check_endmembers
+from ..model.materials import Materials
+from ..model.model import Baseline, Diagnostics, LabelDiagnostics, Model
+from ..unmixing.abundance import (
+    Estimator,
+    Inversion,
+    LinearEstimator,
+    errors_of,
+    residuals_of,
+    thinned,
+)
+from ..unmixing.intervals import Margins
+from ..unmixing.methods import GINI
 from .sampling import Sample
 
 

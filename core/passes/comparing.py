@@ -10,10 +10,10 @@ import numpy as np
 from ..arrays import Array
 from ..io.scene import Scene
 from ..io.text import Warn, no_warning
-from ..model.change import Adjustment, change_thresholds, find_adjustment
-from ..model.fitted.model import Model
+from ..model.model import Model
 from ..monitor import subprogress
 from ..notices import InputError
+from ..radiometry import Adjustment, change_thresholds, find_adjustment
 from ..runtime import Runner
 from .adapting import Adapted, adapt, check_fit
 from .sampling import no_valid_pixels

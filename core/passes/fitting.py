@@ -10,22 +10,22 @@ import numpy as np
 from ..arrays import Array
 from ..io.scene import Scene
 from ..limits import MAX_WHOLE_SCENE_VALUES
-from ..model.finding.consensus import in_order_of
-from ..model.fitted.diagnostics import Diagnostics
-from ..model.mapping.abundance import (
+from ..model.model import Diagnostics
+from ..monitor import Progress, subprogress
+from ..notices import InputError
+from ..runtime import Runner
+from ..spectra.dimensionality import distinct_pixels, estimate
+from ..unmixing.abundance import (
     Inversion,
     area_inversion,
     endmember_brightness,
     loss_weights,
     thinned,
 )
-from ..model.mapping.intervals import Margins, linear_margins
-from ..model.measuring.count import distinct_pixels, estimate
-from ..model.methods import REGISTRY
-from ..model.problem import Fit
-from ..monitor import Progress, subprogress
-from ..notices import InputError
-from ..runtime import Runner
+from ..unmixing.ensemble import in_order_of
+from ..unmixing.intervals import Margins, linear_margins
+from ..unmixing.methods import REGISTRY
+from ..unmixing.problem import Fit
 from .building import linear_model
 from .drawing import SAMPLE_PIXELS, pixel_count, split_positions
 from .sampling import Sample, take_sample

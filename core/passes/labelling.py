@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..cover.labelled import Labelled
 from ..io.libraries.library import Library, classes_of
 from ..io.libraries.matching import on_bands
 from ..io.scene import SceneInfo
@@ -15,7 +16,6 @@ from ..io.text import Warn
 from ..io.vectors import Features
 from ..legend import colours_in
 from ..limits import MAX_KNOWN_ENDMEMBERS
-from ..model.cover.labelled import Labelled
 from ..monitor import Progress
 from ..notices import InputError
 from ..options import MIN_ENDMEMBERS

@@ -8,15 +8,15 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
+from ..cover.labelled import Labelled, suspects
+from ..cover.learn import Learned, learn
+from ..cover.plots import LEAST_TO_LEARN, PlotSpectra, learn_from_plots
 from ..io.libraries.read import CREDIT
 from ..io.plots import REST, Plots, classes_meant, listed
 from ..io.scene import Scene
 from ..io.text import Warn
 from ..limits import MAX_KNOWN_ENDMEMBERS
-from ..model.cover.labelled import Labelled, suspects
-from ..model.cover.learn import Learned, learn
-from ..model.cover.plots import LEAST_TO_LEARN, PlotSpectra, learn_from_plots
-from ..model.fitted.diagnostics import Diagnostics
+from ..model.model import Diagnostics
 from ..monitor import Progress, subprogress
 from ..notices import InputError
 from ..options import MIN_ENDMEMBERS

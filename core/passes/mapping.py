@@ -12,8 +12,8 @@ from rasterio.windows import Window
 from ..arrays import Array
 from ..io.decoder import Decoder
 from ..io.scene import Block
-from ..model.guidance import gini, squared_distance
-from ..model.mapping.estimator import Estimator, LinearEstimator
+from ..unmixing.abundance import Estimator, LinearEstimator
+from ..unmixing.guidance import gini, squared_distance
 
 #: Values to work on at once, so that the several passes over them stay in the processor's cache.
 CHUNK_VALUES = 700_000

@@ -11,15 +11,16 @@ import numpy as np
 from ..arrays import Array
 from ..io.decoder import Decoder
 from ..io.scene import Scene
-from ..model import guidance
-from ..model.fitted.materials import NOISY, NOISY_WEIGHT
-from ..model.mapping.abundance import thinned
-from ..model.measuring import noise, usable
-from ..model.problem import Problem
+from ..model.materials import NOISY, NOISY_WEIGHT
+from ..model.measuring import usable
 from ..monitor import Progress, subprogress
 from ..notices import InputError, OptionError
 from ..options import Options, parse_band_list
 from ..runtime import Runner
+from ..spectra import noise
+from ..unmixing import guidance
+from ..unmixing.abundance import thinned
+from ..unmixing.problem import Problem
 from .drawing import (
     SAMPLE_PIXELS,
     draw_pixels,

@@ -8,8 +8,7 @@ from dataclasses import dataclass, replace
 from ..arrays import Array
 from ..io.decoder import Decoder
 from ..io.scene import Scene
-from ..model.fitted.diagnostics import Diagnostics
-from ..model.fitted.model import Model
+from ..model.model import Diagnostics, Model
 from .mapping import Mapper
 from .sampling import Sample
 

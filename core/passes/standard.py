@@ -9,19 +9,19 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array, thinned
+from ..cover.labelled import Labelled
+from ..cover.learn import rough_cover
 from ..io.libraries.read import CLASS_FIELD, standard_library
 from ..io.plots import classes_meant
 from ..io.scene import SceneInfo
 from ..io.text import Warn
 from ..legend import BUILT_CLASS, SNOW_CLASS, STANDARD_CLASSES, WATER_CLASS
-from ..model.cover.labelled import Labelled
-from ..model.cover.learn import rough_cover
-from ..model.kinds import BRIGHTEST, DIMMEST, water_and_snow, window_means
-from ..model.measuring.units import brightest
 from ..monitor import Progress
 from ..notices import InputError, OptionError
 from ..options import MIN_ENDMEMBERS
 from ..runtime import Runner
+from ..spectra.appearance import BRIGHTEST, DIMMEST, water_and_snow, window_means
+from ..spectra.similarity import brightest
 from .agreement import library_in_sample_units
 from .labelling import Items, Labels, gather, library_items
 from .sampling import Sample

@@ -13,7 +13,7 @@ import numpy as np
 from rasterio.windows import Window
 
 from ..arrays import Array
-from ..model.guidance import mean_similarity, squared_distance
+from ..unmixing.guidance import mean_similarity, squared_distance
 from .mapping import INITIAL, Edges, Mapped
 
 

@@ -11,11 +11,11 @@ from rasterio.windows import Window
 
 from ..arrays import Array
 from ..io.scene import ArrayScene
-from ..model.fitted.model import Model
-from ..model.guidance import rescale
+from ..model.model import Model
 from ..monitor import Progress
 from ..outputs import SHARES
 from ..runtime import Runner
+from ..unmixing.guidance import rescale
 from .mapping import (
     FRACTIONS,
     FURTHER_MAPS,

@@ -12,11 +12,11 @@ from ..io.geometry import SUBPIXELS, footprint, in_crs_of
 from ..io.grid import Grid, centres
 from ..io.plots import Plots, listed, warn_left_out
 from ..io.text import Warn
-from ..model.survey.comparison import PLOTS, WEIGHTED_PLOTS, Comparison
-from ..model.survey.design import is_spread
 from ..monitor import Progress, subprogress
 from ..notices import InputError
 from ..runtime import Runner
+from ..survey.design import is_spread
+from ..survey.estimation import PLOTS, WEIGHTED_PLOTS, Comparison
 from .drawing import split_positions
 from .marking import read_spectra
 from .sampling import Sample

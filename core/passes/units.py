@@ -14,7 +14,8 @@ from ..io.grid import mostly_overlap
 from ..io.multispectral import stored_scaling
 from ..io.scene import Scene
 from ..io.text import Warn
-from ..model.measuring.units import (
+from ..notices import InputError
+from ..spectra.similarity import (
     OTHER_QUANTITY,
     SUSPECT_OFFSET,
     Likeness,
@@ -22,7 +23,6 @@ from ..model.measuring.units import (
     darkest,
     likeness,
 )
-from ..notices import InputError
 
 #: A tile of water is not this many times darker than one of land.
 FAR = 40.0

@@ -18,7 +18,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ..arrays import Array
 from ..legend import material_colour
-from ..model.measuring.count import Count
+from ..spectra.dimensionality import Count
 from .images import data_address
 
 _INK = "#333333"

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..model.change import FALSE_ALARMS
-from ..model.fitted.materials import Materials
+from ..model.materials import Materials
+from ..radiometry import FALSE_ALARMS
 from . import charts
 
 #: The page details this many later dates, the last among them. The tables have all.

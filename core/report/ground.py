@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..model.survey.comparison import PIXELS, Accuracy, Comparison, misplaced_share
+from ..survey.estimation import PIXELS, Accuracy, Comparison, misplaced_share
 from . import charts, verdict
 from .pages import render
 

@@ -9,7 +9,7 @@ import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from ..legend import GUIDANCE_RAMP, RESIDUAL_RAMP, area_texts, material_colour
-from ..model.measuring.count import Count
+from ..spectra.dimensionality import Count
 from ..version import VERSION
 from . import charts
 

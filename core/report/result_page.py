@@ -11,10 +11,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..legend import CHANGED_COLOURS, GUIDANCE_RAMP, RESIDUAL_RAMP, legend_label
-from ..model.fitted.diagnostics import Diagnostics
-from ..model.fitted.materials import Materials
-from ..model.problem import Fit
-from ..model.survey.comparison import accuracy_of
+from ..model.materials import Materials
+from ..model.model import Diagnostics
+from ..survey.estimation import accuracy_of
+from ..unmixing.problem import Fit
 from . import charts, dates, ground, images, verdict
 from .pages import render
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..model.survey.comparison import Accuracy
+from ..survey.estimation import Accuracy
 
 #: The first sentence names this many materials.
 MOST_NAMED = 6

@@ -19,8 +19,8 @@ import numpy as np
 from ..io.delivery import UNPACKED_PREFIX
 from ..io.grid import boxes, shared_sizes
 from ..io.scene import Scene
-from ..model.fitted.model import Model
-from ..model.fitted.storage import model_to_text
+from ..model.model import Model
+from ..model.storage import model_to_text
 from ..monitor import Monitor, Progress, subprogress
 from ..notices import Cancelled, InputError, OptionError, OutputError
 from ..options import READING_OPTIONS

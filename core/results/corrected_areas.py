@@ -11,10 +11,18 @@ import numpy as np
 
 from ..io.text import Warn, from_text_cell, read_text
 from ..limits import MAX_SIDECAR_BYTES
-from ..model.survey.areas import LEAST_PLOTS, estimate_shares, independent_units
-from ..model.survey.comparison import PIXELS, PLOTS, SAMPLES, WEIGHTED_PLOTS, Comparison
 from ..notices import InputError
 from ..outputs import EVALUATION_FOLDER, SHARED_FILES
+from ..survey.estimation import (
+    LEAST_PLOTS,
+    PIXELS,
+    PLOTS,
+    SAMPLES,
+    WEIGHTED_PLOTS,
+    Comparison,
+    estimate_shares,
+    independent_units,
+)
 from .result import Result
 from .summary import Area
 from .tables import BOUND_COLUMNS

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..model.fitted.materials import Materials
+from ..model.materials import Materials
 from .result import Files, Result
 
 

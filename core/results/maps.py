@@ -9,11 +9,11 @@ from rasterio.windows import Window
 
 from ..arrays import Array
 from ..io.grid import Grid, strips
-from ..model.fitted.materials import Materials
-from ..model.guidance import rescale
+from ..model.materials import Materials
 from ..monitor import Progress
 from ..outputs import OUTPUTS
 from ..passes.streaming import Layers
+from ..unmixing.guidance import rescale
 from .result import Files
 from .staging import Staging
 from .summary import Summary, area_rows

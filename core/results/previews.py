@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..io.grid import Grid, mostly_overlap
-from ..model.guidance import rescale
 from ..passes.streaming import Layers
+from ..unmixing.guidance import rescale
 from .mosaic import mosaic_places
 from .summary import PREVIEW_SIDE, Summary
 

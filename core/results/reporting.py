@@ -8,10 +8,10 @@ from pathlib import Path
 
 from ..io.decoder import runs
 from ..io.scene import Scene
-from ..model.fitted.diagnostics import Diagnostics
-from ..model.measuring.count import Count
-from ..model.survey.comparison import Accuracy, Comparison
+from ..model.model import Diagnostics
 from ..monitor import Monitor
+from ..spectra.dimensionality import Count
+from ..survey.estimation import Accuracy, Comparison
 from .previews import previews
 from .result import Result
 from .summary import Area, Summary

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from ..io.grid import Grid, mostly_overlap
-from ..model.fitted.materials import Materials
-from ..model.fitted.model import Model
+from ..model.materials import Materials
+from ..model.model import Model
 from ..outputs import SCENE_FILES
 from ..passes.streaming import Layers
 from .changes import Changes

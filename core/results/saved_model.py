@@ -11,13 +11,12 @@ import numpy as np
 from ..arrays import Array
 from ..io.text import Warn, no_warning
 from ..limits import MAX_MODEL_BYTES
-from ..model.fitted.materials import Materials
-from ..model.fitted.model import BASELINE_PIXELS, Baseline, Model
-from ..model.fitted.storage import model_from_text
-from ..model.mapping.abundance import Inversion
-from ..model.mapping.estimator import LinearEstimator
+from ..model.materials import Materials
+from ..model.model import BASELINE_PIXELS, Baseline, Model
+from ..model.storage import model_from_text
 from ..notices import InputError
 from ..outputs import SHARED_FILES
+from ..unmixing.abundance import Inversion, LinearEstimator
 from .description import Index
 from .reader import read_index, read_run
 

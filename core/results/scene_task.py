@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..io.scene import Scene
-from ..model.fitted.model import Model
+from ..model.model import Model
 from ..monitor import Monitor, Progress, no_progress, subprogress
 from ..notices import Cancelled, OutputError, RRLbSError
 from ..options import Options

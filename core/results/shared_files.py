@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from pathlib import Path
 
 from ..io.grid import Grid
-from ..model.fitted.storage import model_to_text
+from ..model.storage import model_to_text
 from ..monitor import Monitor
 from ..outputs import EVALUATION_FOLDER, MOSAIC_FILES
 from .changes import Changes, write_changes

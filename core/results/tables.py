@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Array
 from ..io import envi
 from ..io.text import write_table
-from ..model.fitted.materials import Materials
+from ..model.materials import Materials
 from ..outputs import BOUNDS
 from .summary import Area
 

@@ -8,9 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..model.survey.areas import plots_needed
-from ..model.survey.comparison import Accuracy
 from ..results.summary import Area
+from ..survey.estimation import Accuracy, plots_needed
 
 
 @dataclass

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..model.methods import REGISTRY
 from ..options import Experiment, Options
+from ..unmixing.methods import REGISTRY
 from .trials import Trial
 
 #: The search first brackets λ by these multiples of the method's default,

@@ -16,9 +16,6 @@ from ..io.libraries.library import classes_of
 from ..io.plots import REST, Plots, classes_meant, labelled_plots, listed, read_plots
 from ..io.reference_maps import LEAST_KNOWN, ClassPolygons, ReferenceRaster, tiles_touching
 from ..io.text import Warn
-from ..model.mapping.intervals import merge_shares
-from ..model.survey.comparison import PIXELS, Comparison
-from ..model.survey.design import is_spread
 from ..monitor import Progress, subprogress
 from ..notices import InputError
 from ..outputs import SHARES
@@ -26,6 +23,9 @@ from ..passes.surveying import average_over
 from ..results.pixels import values_at
 from ..results.reader import read_layers
 from ..results.result import Result
+from ..survey.design import is_spread
+from ..survey.estimation import PIXELS, Comparison
+from ..unmixing.intervals import merge_shares
 
 Ground = Union[Plots, ClassPolygons, ReferenceRaster]
 #: A dense reference that has more than so many tiles is compared in a random choice of them.

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..io.grid import Grid
-from ..model.metrics import match, to_peak_fractions
 from ..notices import InputError
+from ..spectra.similarity import match, to_peak_fractions
 from .reference import Reference
 
 #: A result must not look good by leaving out the bands that it gets wrong.

@@ -17,7 +17,6 @@ import numpy as np
 
 from ..arrays import Array
 from ..io.scene import Scene
-from ..model.guidance import gini, rescale
 from ..monitor import Monitor, no_progress
 from ..options import Options
 from ..passes.fitting import solve
@@ -25,6 +24,7 @@ from ..passes.streaming import whole_maps
 from ..results.staging import staged
 from ..results.summary import PREVIEW_SIDE
 from ..runtime import runner
+from ..unmixing.guidance import gini, rescale
 from ..version import VERSION
 from .pairing import pair_up
 from .reference import Reference

@@ -53,7 +53,7 @@ class Demo(Algorithm):
         return job
 
     def style_outputs(self, context: Any, results: dict[str, Any]) -> None:
-        from ...core.model.synthetic import NAMES
+        from ...core.demo_scene import NAMES
 
         styles.style_on_loading(
             context, results["OUTPUT"], styles.composite(TRUE_COLOUR, [0] * 3, [WHITE] * 3)

@@ -26,7 +26,7 @@ OUTLINE = "#FF00FF"
 
 def _demo_truth(project: Any, settings: Any, point: Any) -> str:
     """Return the demo's true cover at a point of the map. It has no finer imagery to judge from."""
-    from ...core.model.synthetic import NAMES
+    from ...core.demo_scene import NAMES
 
     for layer in project.mapLayers().values():
         if layer.customProperty(TRUTH_PROPERTY) and layer.isValid():

@@ -9,10 +9,10 @@ from functools import cache
 import numpy as np
 
 from ...arrays import Array
-from ...model.metrics import spectral_angles
-from ...model.resample import band_widths, resample
 from ...notices import InputError
 from ...options import Options
+from ...spectra.resample import band_widths, resample
+from ...spectra.similarity import spectral_angles
 from ..bands import Bands
 from ..multispectral import SENSORS, TYPICAL, Sensor, band_keys, only_count, plain_name, sensor_of
 from .library import Library, Spectrum

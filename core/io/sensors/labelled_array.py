@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from ...arrays import Array
-from ...model.measuring.orientation import spectral_end
 from ...notices import InputError, OptionError
+from ...spectra.orientation import spectral_end
 from ..bands import Bands
 from ..cf.axes import along, bands_of, find_axes, has_doubtful_scale, without_stale_scale
 from ..cf.georeferencing import grid_of

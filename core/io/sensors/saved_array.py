@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...model.measuring.orientation import MOST_SIDE, line_length, spectral_end
 from ...notices import InputError
+from ...spectra.orientation import MOST_SIDE, line_length, spectral_end
 from ..cf.axes import WAVELENGTH, bands_of, cube_axes, find_axes, last_name, numbers
 from ..cf.scene import cubes_among
 from ..containers.variables import Container, Variable

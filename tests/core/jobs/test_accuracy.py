@@ -9,8 +9,8 @@ import pytest
 from scipy.optimize import nnls
 
 import rrlbs
-from rrlbs.core.model.metrics import spectral_angles
 from rrlbs.core.scoring.trials import true_guidance
+from rrlbs.core.spectra.similarity import spectral_angles
 from support import angles_and_order, as_array, errors, judge, mix, read_raster
 
 #: Each scene's traits, and the limit for its worst endmember's angle.

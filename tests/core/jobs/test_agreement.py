@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from rasterio import warp
 
 import rrlbs
+from rrlbs.core import demo_scene
 from rrlbs.core.io.open import open_scenes
 from rrlbs.core.io.vectors import read_features
-from rrlbs.core.model import synthetic
 from rrlbs.core.monitor import Monitor, no_progress
 from rrlbs.core.options import Options
 from rrlbs.core.passes.labelling import Labels
@@ -23,14 +23,14 @@ from rrlbs.core.passes.sampling import take_sample
 from rrlbs.core.runtime import runner
 from support import UTM, point, write_features, write_raster, write_spectra
 
-NM, NAMES = synthetic.WAVELENGTHS[::5], list(synthetic.NAMES)
+NM, NAMES = demo_scene.WAVELENGTHS[::5], list(demo_scene.NAMES)
 ELSEWHERE = rasterio.Affine(30, 0, 500_000, 0, -30, 5_800_000)
 
 
 @pytest.fixture(scope="module")
 def land():
     """The demo's landscape, coarser and with no noise."""
-    demo = synthetic.landscape(0)
+    demo = demo_scene.landscape(0)
     fractions = np.nan_to_num(demo.abundance[:, ::4, ::4], nan=0.2)
     spectra = np.nan_to_num(demo.endmembers[::5], nan=0.1)
     return np.tensordot(spectra, fractions, 1), spectra, fractions

@@ -8,8 +8,8 @@ import pytest
 from scipy.optimize import linear_sum_assignment
 
 import rrlbs
-from rrlbs.core.model.finding.descent import descend
-from rrlbs.core.model.methods import rrlbs as method
+from rrlbs.core.unmixing import rrlbs as method
+from rrlbs.core.unmixing.descent import descend
 from support import as_array, read_raster
 
 

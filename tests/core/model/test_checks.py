@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from rrlbs.core.model.fitted.checks import check_endmembers
-from rrlbs.core.model.problem import Fit
+from rrlbs.core.model.checks import check_endmembers
+from rrlbs.core.unmixing.problem import Fit
 
 NAMES = ["roof", "tree", "sand"]
 #: Three spectra of 12 bands, each bright in a third of them.

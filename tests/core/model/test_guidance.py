@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rrlbs
-from rrlbs.core.model import guidance
+from rrlbs.core.unmixing import guidance
 from support import as_array
 
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import rrlbs
 from rrlbs.core import legend
 from rrlbs.core.legend import APART, distance, material_colours, to_rgb
-from rrlbs.core.model.kinds import kinds_of
+from rrlbs.core.spectra.appearance import kinds_of
 from support import read_table, run, write_spectra
 
 NM = np.arange(400.0, 2500, 10)

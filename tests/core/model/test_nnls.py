@@ -4,10 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rrlbs.core.io.libraries.read import read_library
-from rrlbs.core.model import active_set, nnls
-from rrlbs.core.model.mapping.abundance import Inversion
-from rrlbs.core.model.mapping.estimator import LinearEstimator
-from rrlbs.core.model.metrics import fractions
+from rrlbs.core.spectra.similarity import fractions
+from rrlbs.core.unmixing import nnls
+from rrlbs.core.unmixing.abundance import Inversion, LinearEstimator
 from support import read_raster
 
 
@@ -91,7 +90,9 @@ def test_the_active_set_method_settles_on_scipys_solution_from_any_start(seed, c
     endmembers, pixels = problem(seed, count)
     pixels[:, 0], pixels[:, 1], pixels[:, 2] = 0, -1, endmembers[:, 1]
     start = np.random.default_rng(seed).normal(size=(count, 25)).clip(0) * (not cold)
-    found, unsettled = active_set.solve(endmembers.T @ endmembers, endmembers.T @ pixels, start)
+    found, unsettled = nnls.solve_active_set(
+        endmembers.T @ endmembers, endmembers.T @ pixels, start
+    )
     expected = [scipy.optimize.nnls(endmembers, x)[0] for x in pixels.T]
     assert len(unsettled) <= 1  # the exact fit has only rounding to go by
     np.testing.assert_allclose(

@@ -1,6 +1,6 @@
 import numpy as np
 
-from rrlbs.core.model.resample import band_widths, resample
+from rrlbs.core.spectra.resample import band_widths, resample
 
 FINE = np.arange(400.0, 1001)
 

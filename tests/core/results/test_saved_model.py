@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rrlbs
-from rrlbs.core.model.fitted.storage import model_from_text, model_to_text
+from rrlbs.core.model.storage import model_from_text, model_to_text
 
 REMEDY = "Restore it from a copy, or run the job that made it again."
 

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import brentq
 
-from rrlbs.core.model.cover.correction import Ridge, onto_simplex
-from rrlbs.core.model.cover.plots import margins_from_errors
+from rrlbs.core.cover.correction import Ridge, onto_simplex
+from rrlbs.core.cover.plots import margins_from_errors
 from rrlbs.core.monitor import no_progress
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rrlbs.core.model.cover.network import Network
+from rrlbs.core.cover.network import Network
 
 
 def test_the_gradients_are_those_of_the_loss():

@@ -1,7 +1,7 @@
 import numpy as np
 
-from rrlbs.core.model.cover.margins import realistic_margins
-from rrlbs.core.model.cover.simulation import Recipes, plain_mixtures
+from rrlbs.core.cover.learn import realistic_margins
+from rrlbs.core.cover.simulation import Recipes, plain_mixtures
 
 
 def test_mixtures_hold_their_recipes_and_draw_spectra_by_weight():

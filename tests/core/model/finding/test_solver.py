@@ -5,9 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rrlbs.core.model.finding import solver
-from rrlbs.core.model.guidance import penalty_slope
-from rrlbs.core.model.methods import paper
+from rrlbs.core.unmixing import paper, solver
+from rrlbs.core.unmixing.guidance import penalty_slope
 
 
 def factors(seed, count=3, bands=12, size=60):

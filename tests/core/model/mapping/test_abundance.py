@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rrlbs.core.model.mapping.abundance import loss_weights
+from rrlbs.core.unmixing.abundance import loss_weights
 
 
 def weights_under(errors, rng):

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 import rrlbs
-from rrlbs.core.model.finding import graphs
-from rrlbs.core.model.guidance import gini
-from rrlbs.core.model.methods import REGISTRY, dgs_nmf, edc_nmf, gl_nmf, l12_nmf, w_nmf
-from rrlbs.core.model.problem import Problem
 from rrlbs.core.monitor import no_progress
 from rrlbs.core.options import METHODS, Options
 from rrlbs.core.passes.drawing import find_neighbours
+from rrlbs.core.unmixing import compared, nmf
+from rrlbs.core.unmixing.guidance import gini
+from rrlbs.core.unmixing.methods import REGISTRY
+from rrlbs.core.unmixing.problem import Problem
 from support import as_array, errors, mix
 
 SIDE = 24
@@ -74,11 +74,11 @@ def test_the_power_terms_make_pixels_purer(problem, method):
 
 def test_sparseness_of_worked_bands():
     # A flat band has Hoyer sparseness 0, and one with a single pixel has 1.
-    assert l12_nmf.sparseness(np.array([[1.0, 1, 1, 1], [0, 0, 5, 0]])) == pytest.approx(2**-0.5)
+    assert compared.sparseness(np.array([[1.0, 1, 1, 1], [0, 0, 5, 0]])) == pytest.approx(2**-0.5)
 
 
 def test_the_window_graph_smooths_the_maps(problem):
-    term = graphs.GraphTerm(1, w_nmf.window_graph(problem))
+    term = nmf.GraphTerm(1, compared.window_graph(problem))
     weak, strong = (term.value(None, fit(problem, "w-nmf", sparsity=s).abundance) for s in (0, 3))
     assert strong < 0.5 * weak
     assert np.diff(term.graph.indptr).reshape(SIDE, SIDE)[[0, 0, 5], [0, 5, 5]].tolist() == [
@@ -89,19 +89,19 @@ def test_the_window_graph_smooths_the_maps(problem):
 
 
 def test_the_nearest_graph_draws_alike_spectra_together(problem):
-    term = graphs.GraphTerm(1, gl_nmf.nearest_graph(problem))
+    term = nmf.GraphTerm(1, compared.nearest_graph(problem))
     without, with_ = (fit(problem, name, sparsity=0.05).abundance for name in ("l12-nmf", "gl-nmf"))
     assert term.value(None, with_) < 0.9 * term.value(None, without)
-    assert term.graph.nnz <= 2 * gl_nmf.NEAREST * SIDE**2
+    assert term.graph.nnz <= 2 * compared.NEAREST * SIDE**2
 
 
 def test_the_graph_term_is_a_weighted_sum_over_pairs(problem):
-    graph, abundance = w_nmf.window_graph(problem), np.random.default_rng(0).random((3, SIDE**2))
+    graph, abundance = compared.window_graph(problem), np.random.default_rng(0).random((3, SIDE**2))
     pairs = graph.tocoo()
     expected = (
         pairs.data * ((abundance[:, pairs.row] - abundance[:, pairs.col]) ** 2).sum(axis=0)
     ).sum() / 4
-    assert graphs.GraphTerm(1, graph).value(None, abundance) == pytest.approx(expected, rel=1e-4)
+    assert nmf.GraphTerm(1, graph).value(None, abundance) == pytest.approx(expected, rel=1e-4)
 
 
 def test_the_slope_term_smooths_the_endmembers_and_favours_unlike_ones(problem):
@@ -109,7 +109,7 @@ def test_the_slope_term_smooths_the_endmembers_and_favours_unlike_ones(problem):
         np.diff(fit(problem, "edc-nmf", sparsity=s).endmembers, 2, axis=0).std() for s in (0, 3)
     )
     assert strong < 0.5 * weak
-    rising, term = np.arange(5.0), edc_nmf.SlopeTerm(1)
+    rising, term = np.arange(5.0), compared.SlopeTerm(1)
     alike, unlike = np.c_[rising, rising], np.c_[rising, rising[::-1]]
     assert term.value(unlike, None) < term.value(alike, None)
 
@@ -118,10 +118,10 @@ def test_the_matting_laplacian_equals_its_textbook_form():
     pixels = np.random.default_rng(0).random((4, 9)) / 100
     neighbours = find_neighbours((np.arange(3)[:, None] * 2**20 + np.arange(3)).ravel())
     centred = pixels - pixels.mean(axis=1, keepdims=True)
-    inverse = np.linalg.inv(centred @ centred.T / 9 + dgs_nmf.RIDGE / 9 * np.eye(4))
+    inverse = np.linalg.inv(centred @ centred.T / 9 + compared.RIDGE / 9 * np.eye(4))
     expected = np.eye(9) - (1 + centred.T @ inverse @ centred) / 9
     np.testing.assert_allclose(
-        dgs_nmf.matting_laplacian(pixels, neighbours).toarray(), expected, atol=1e-9
+        compared.matting_laplacian(pixels, neighbours).toarray(), expected, atol=1e-9
     )
 
 
@@ -129,7 +129,7 @@ def test_the_refined_guidance_is_smoother_than_the_initial_one(problem):
     def roughness(h):
         return np.diff(h.reshape(SIDE, SIDE)).std() / h.std()
 
-    assert roughness(dgs_nmf.refined_guidance(problem)) < 0.8 * roughness(problem.guidance)
+    assert roughness(compared.refined_guidance(problem)) < 0.8 * roughness(problem.guidance)
 
 
 def test_a_lower_loss_power_shrugs_off_bad_bands():

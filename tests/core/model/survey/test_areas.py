@@ -5,9 +5,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rrlbs.core.model.survey.areas import estimate_shares, plots_needed
-from rrlbs.core.model.survey.comparison import PLOTS, Comparison, accuracy_of, misplaced_share
-from rrlbs.core.model.survey.design import draw_sample, inclusion_probabilities, is_spread
+from rrlbs.core.survey.design import draw_sample, inclusion_probabilities, is_spread
+from rrlbs.core.survey.estimation import (
+    PLOTS,
+    Comparison,
+    accuracy_of,
+    estimate_shares,
+    misplaced_share,
+    plots_needed,
+)
 from support import smooth_fields
 
 SIDE = 60

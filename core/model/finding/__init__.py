@@ -1,1 +1,0 @@
-"""The steps from which the methods find endmembers."""

@@ -1,1 +1,0 @@
-"""Fractions of known materials."""

@@ -1,1 +1,0 @@
-"""Estimates from a scene's sample: usable bands, noise, and the number of materials."""

@@ -1,0 +1,1 @@
+"""Mathematics on spectra that several methods share. Arrays are (bands, pixels)."""

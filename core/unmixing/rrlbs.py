@@ -1,0 +1,128 @@
+"""The default method: the paper's descent from a good start, then freed of its bias.
+
+The start is the best of several. Where those disagree, it is the mean of an ensemble.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..monitor import Progress, subprogress
+from ..spectra.similarity import fractions, spectral_angles
+from . import ensemble, nnls
+from .descent import Minimum, descend, descent_from, sparsity_of
+from .problem import Fit, Problem
+from .refine import pure_share, refine
+from .starts import Prepared
+
+#: An endmember is stable if this share of the starts found it.
+STABLE_SHARE = 0.5
+#: This share of the pixels is many, for one endmember.
+MANY_PURE = 0.01
+#: This many members of an ensemble are compared with the result.
+COMPARED_MEMBERS = 24
+#: The descent from an ensemble's mean is a single one, so it can afford this many pixels. With
+#: 2,500, the choice of pixels alone moves nearly a tenth of a city's area.
+FINAL_PIXELS = 8000
+
+
+def _finish(
+    minimum: Minimum,
+    others: Array,
+    start: str,
+    problem: Problem,
+    prepared: Prepared,
+    progress: Progress,
+) -> Fit:
+    """Refine a descent's endmembers, and compare them with those of the `others` starts."""
+    options, endmembers, refinement = problem.options, minimum.endmembers, "none"
+    votes = ensemble.agreement(prepared, endmembers, others, subprogress(progress, 0, 0))
+    if not options.no_refine:
+        endmembers, refinement = refine(
+            prepared.pixels,
+            prepared.balance,
+            endmembers,
+            prepared.misfit,
+            prepared.sparseness,
+            progress,
+        )
+    return Fit(
+        endmembers / problem.noise_weights[:, None],
+        objective=minimum.objective,
+        converged=minimum.converged,
+        loss_power=options.loss_power,
+        start_angles=np.array([spectral_angles(endmembers, other).min(axis=1) for other in others]),
+        votes=votes,
+        resolved={
+            "sparsity": sparsity_of(options, prepared),
+            "init": options.init or "clusters",
+            "misfit": prepared.misfit,
+            "sparseness": prepared.sparseness,
+            "start": start,
+            "iterations": minimum.iterations,
+            "refinement": refinement,
+        },
+    )
+
+
+def _from_best_start(problem: Problem, prepared: Prepared, progress: Progress) -> Fit:
+    count = problem.options.starts
+    starts = prepared.starts(problem.options.init, prepared.chosen, range(count))
+    descent = descent_from(
+        starts, prepared.chosen, problem, prepared, subprogress(progress, 0, 0.2)
+    )
+    minimum = descend(descent, problem.options, subprogress(progress, 0.2, 0.7))
+    start, rest = f"the best of {count} starts", subprogress(progress, 0.7, 1)
+    return _finish(minimum, minimum.all_starts, start, problem, prepared, rest)
+
+
+def _from_ensemble(problem: Problem, prepared: Prepared, progress: Progress) -> Fit:
+    size = ensemble.ensemble_size(problem)
+    members = ensemble.ensemble(problem, prepared, size, subprogress(progress, 0, 0.6))
+    mean, pixels = ensemble.mean_endmembers(members), prepared.pixels.shape[1]
+    chosen = np.arange(0, pixels, -(-pixels // FINAL_PIXELS))
+    descent = descent_from(mean[None], chosen, problem, prepared, subprogress(progress, 0.6, 0.6))
+    minimum = descend(descent, problem.options, subprogress(progress, 0.6, 0.75))
+    start, others = f"the mean of {size} starts", members[:COMPARED_MEMBERS]
+    found = _finish(minimum, others, start, problem, prepared, subprogress(progress, 0.75, 0.85))
+    unstable = np.mean(np.asarray(found.votes), axis=0) < STABLE_SHARE
+    stable_count = None
+    if unstable.any():
+        stable_count = ensemble.stable_count(
+            problem, prepared, int(unstable.sum()), subprogress(progress, 0.85, 1)
+        )
+    return replace(
+        found,
+        unstable=unstable,
+        stable_count=stable_count,
+        alternative_endmembers=members[: ensemble.BATCH] / problem.noise_weights[:, None],
+    )
+
+
+def _is_reproducible(found: Fit, problem: Problem, prepared: Prepared) -> bool:
+    """Say whether another seed would give the same endmembers.
+
+    That is so if all starts agree, or if half do and many pure pixels fix each endmember. Where
+    the facets of the data place the endmembers, the best start is right however few found it.
+    """
+    votes = np.asarray(found.votes)
+    if problem.options.no_refine or found.resolved["refinement"] == "facets" or votes.all():
+        return True
+    if votes.mean(axis=0).min() < STABLE_SHARE:
+        return False
+    weighted = found.endmembers * problem.noise_weights[:, None]
+    shares = fractions(nnls.fit(weighted, prepared.pixels[:, prepared.chosen]))
+    pure = shares > pure_share(prepared.sparseness * prepared.misfit)
+    return bool(pure.mean(axis=1).min() > MANY_PURE)
+
+
+def fit(problem: Problem, progress: Progress) -> Fit:
+    """Return endmembers of arbitrary brightness."""
+    prepared = Prepared.of(problem)
+    best = _from_best_start(problem, prepared, subprogress(progress, 0, 0.4))
+    if _is_reproducible(best, problem, prepared):
+        return best
+    return _from_ensemble(problem, prepared, subprogress(progress, 0.4, 1))
