@@ -20,15 +20,14 @@ from threadpoolctl import threadpool_limits
 
 import rrlbs
 from cover_peers import PEERS
+from rrlbs.core.fitting.labels import Labels
 from rrlbs.core.io.libraries.read import read_library
 from rrlbs.core.io.open import open_scenes
 from rrlbs.core.io.vectors import read_features
 from rrlbs.core.monitor import Monitor, no_progress
 from rrlbs.core.options import Options
-from rrlbs.core.passes.drawing import split_positions
-from rrlbs.core.passes.labelling import Labels
-from rrlbs.core.passes.sampling import take_sample
 from rrlbs.core.runtime import runner
+from rrlbs.core.sample import split_positions, take_sample
 from scenes import RRLBS, SHARED, print_table
 
 sys.path.append(str(SHARED))

@@ -9,13 +9,13 @@ import numpy as np
 import xarray as xr
 
 from ..arrays import Array
+from ..fitting.endmembers import solve
 from ..io.decoder import Decoder
 from ..io.open import open_scenes
+from ..mapping import ESTIMATE_VALUES
 from ..model.model import Model
 from ..notices import InputError, OptionError
 from ..options import Options, parse_endmember_count
-from ..passes.fitting import solve
-from ..passes.mapping import ESTIMATE_VALUES
 from ..runtime import runner
 from .calling import monitor_for
 

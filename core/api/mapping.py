@@ -20,7 +20,7 @@ from ..monitor import Monitor
 from ..results.archive import raise_failures
 from ..results.result import Result
 from .calling import ProgressCallback, maps_scenes, monitor_for, public
-from .dataset import model_of, result_of, to_datasets
+from .dataset import along_time, dates_of, model_of, result_of, to_datasets
 from .inputs import (
     BandList,
     GeoData,
@@ -35,7 +35,6 @@ from .inputs import (
     scenes_and_options,
     several,
 )
-from .series import along_time, dates_of
 
 
 def _as_given(source: Any, result: Result, monitor: Monitor) -> xr.Dataset | list[xr.Dataset]:

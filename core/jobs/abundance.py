@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..fitting.build import linear_model
+from ..fitting.library import library_in_sample_units
 from ..io.libraries.library import Library
 from ..io.libraries.matching import on_bands
 from ..io.libraries.read import read_library
@@ -17,20 +19,18 @@ from ..io.open import open_scenes
 from ..io.scene import Scene
 from ..legend import colours_in
 from ..limits import MAX_KNOWN_ENDMEMBERS
+from ..mapping import Solution
 from ..model.model import Diagnostics
 from ..monitor import Monitor, subprogress
 from ..notices import InputError
 from ..options import MIN_ENDMEMBERS, Options
-from ..passes.agreement import library_in_sample_units
-from ..passes.building import linear_model
-from ..passes.sampling import take_sample
-from ..passes.solution import Solution
 from ..results.destinations import Destinations
 from ..results.produce import produce
 from ..results.reader import with_result_details
 from ..results.record import Request
 from ..results.result import Result
 from ..runtime import Runner
+from ..sample import take_sample
 from ..spectra.similarity import BRIGHTNESS_RANGE
 from ..unmixing.abundance import Inversion, loss_weights, restrained, thinned
 from ..unmixing.intervals import linear_margins

@@ -9,14 +9,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ..fitting.transfer import adapt, check_fit
 from ..io.open import Failures, open_scenes
 from ..io.scene import Scene, Source
+from ..mapping import Solution
 from ..model.model import Model
 from ..monitor import Monitor, subprogress
 from ..options import Options
-from ..passes.adapting import adapt, check_fit
-from ..passes.sampling import no_valid_pixels
-from ..passes.solution import Solution
 from ..results.archive import produce_archive
 from ..results.destinations import Destinations
 from ..results.produce import produce
@@ -24,6 +23,7 @@ from ..results.record import Request
 from ..results.result import Result
 from ..results.saved_model import given_model
 from ..runtime import Runner
+from ..sample import no_valid_pixels
 
 
 def _adapt_all(model: Model, scenes: Sequence[Scene], runner: Runner) -> Solution:

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ..change import compare_dates
 from ..io.open import open_scenes
 from ..io.regrid import on_grid
 from ..io.scene import Scene
@@ -16,7 +17,6 @@ from ..model.model import Model
 from ..monitor import Monitor
 from ..notices import OptionError
 from ..options import Options
-from ..passes.comparing import compare_dates
 from ..results.destinations import Destinations
 from ..results.produce import produce
 from ..results.record import Request

@@ -5,19 +5,27 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
+from ..evaluation.endmembers import check_same_grid, read_reference
+from ..evaluation.experiment import (
+    BRACKET,
+    HEADER,
+    REFINEMENT,
+    Trial,
+    Trials,
+    plan,
+    run_entry,
+    small,
+    true_guidance,
+)
 from ..io.open import open_scenes
 from ..io.text import write_table
 from ..limits import MAX_WHOLE_SCENE_VALUES
 from ..monitor import Monitor
 from ..notices import InputError
 from ..options import Experiment, Options
-from ..passes.drawing import pixel_count
 from ..results.reporting import can_report
 from ..results.staging import staged
-from ..scoring.experiment import BRACKET, HEADER, REFINEMENT, plan, run_entry
-from ..scoring.pairing import check_same_grid
-from ..scoring.reference import read_reference
-from ..scoring.trials import Trial, Trials, small, true_guidance
+from ..sample import pixel_count
 
 TABLE, PAGE = "comparison.csv", "comparison.html"
 
@@ -62,7 +70,7 @@ def compare(
             rows = [row for entry in entries for row in entry.rows(wanted.names)]
             write_table(table, HEADER, [list(row.values()) for row in rows])
             if can_report(monitor):
-                from ..report.comparison import Truth, comparison_page
+                from ..report.pages import Truth, comparison_page
 
                 maps = trials.truth
                 truth = None if maps is None else Truth(small(maps), small(true_guidance(maps)))

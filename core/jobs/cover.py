@@ -10,6 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from ..dependencies import library_file
+from ..fitting.classes import learn_cover
+from ..fitting.labels import Labels, layer_for
+from ..fitting.standard_classes import StandardLabels
 from ..io.libraries.library import Library
 from ..io.libraries.read import read_library
 from ..io.open import open_scenes
@@ -21,10 +24,6 @@ from ..legend import STANDARD_CLASSES
 from ..monitor import Monitor
 from ..notices import InputError, OptionError
 from ..options import Options
-from ..passes.labelling import Labels
-from ..passes.learning import learn_cover
-from ..passes.rasters import layer_for
-from ..passes.standard import StandardLabels
 from ..results.destinations import Destinations
 from ..results.produce import produce
 from ..results.record import Request

@@ -12,6 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from ..evaluation import endmembers
+from ..evaluation.ground import Compared, Ground, compare, read_ground
+from ..evaluation.scores import Evaluation
 from ..io import vector_formats
 from ..io.plots import listed
 from ..io.reference_maps import ReferenceRaster
@@ -30,9 +33,6 @@ from ..results.saved_model import read_model
 from ..results.staging import staged
 from ..results.summary import Area
 from ..results.tables import write_areas
-from ..scoring import endmembers
-from ..scoring.evaluation import Evaluation
-from ..scoring.ground import Compared, Ground, compare, read_ground
 from ..survey.design import GAP_PIXELS
 from ..survey.estimation import PIXELS, SAMPLES, Accuracy, accuracy_of, misplaced_share
 

@@ -15,11 +15,11 @@ from rasterio.windows import Window
 from ..arrays import Array
 from ..io.libraries.library import tidy_name
 from ..io.text import no_warning
+from ..mapping import Layers
 from ..model.model import Model
 from ..monitor import Monitor, Progress
 from ..notices import InputError, OptionError
 from ..outputs import CHANGE_OUTPUTS, MAPS, SHARES
-from ..passes.streaming import Layers
 from ..results.description import request_of
 from ..results.destinations import Destinations
 from ..results.folder import ResultFolder

@@ -19,10 +19,10 @@ from ..monitor import Monitor
 from ..notices import InputError
 from ..options import Options
 from ..outputs import OUTPUTS
-from ..passes.sampling import take_sample
 from ..results.staging import staged
 from ..results.writer import RasterWriter
 from ..runtime import Runner, runner
+from ..sample import take_sample
 from ..spectra import appearance
 from ..unmixing.abundance import CALIBRATION_PIXELS
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..arrays import Array
+from ..fitting.endmembers import Rename, solve
 from ..io.bands import Bands
 from ..io.libraries.library import Library, unique_names
 from ..io.libraries.matching import NO_MATCH, on_bands, rank
@@ -15,7 +16,6 @@ from ..io.libraries.read import read_library
 from ..io.open import open_scenes
 from ..monitor import Monitor
 from ..options import Options, parse_endmember_count
-from ..passes.fitting import Rename, solve
 from ..results.destinations import Destinations
 from ..results.produce import produce
 from ..results.record import Request

@@ -13,10 +13,60 @@ from ..arrays import Array
 from ..legend import CHANGED_COLOURS, GUIDANCE_RAMP, RESIDUAL_RAMP, legend_label
 from ..model.materials import Materials
 from ..model.model import Diagnostics
+from ..radiometry import FALSE_ALARMS
 from ..survey.estimation import accuracy_of
 from ..unmixing.problem import Fit
-from . import charts, dates, ground, images, verdict
+from . import charts, pages, verdict
 from .pages import render
+
+#: The page details this many later dates, the last among them. The tables have all.
+MOST_DETAILED = 6
+
+
+def over_time(dates: Sequence[tuple[str, str, Sequence[Any]]], colours: Sequence[str]) -> str:
+    """Draw each class's cover through the dates."""
+    percents = np.array([[area.percent for area in areas] for *_, areas in dates])
+    return charts.over_time([date for date, *_ in dates], percents, colours)
+
+
+def summary(names: Sequence[str], first: str, changes: Any, entry: dict[str, Any]) -> str:
+    """Say what changed between the first date and a later one."""
+    percents = changes.percents
+    if not changes.compared[0]:
+        return f"{changes.stem} has no clear ground in common with {first}."
+    doubt = "" if entry["unchanged_share"] else "Too little is unchanged to trust this. "
+    span = f"From {first} to {changes.stem}"
+    text = f"{doubt}{span}, {percents.sum():.1f}% of the ground changed its class."
+    old, new = divmod(int(percents.argmax()), len(names))
+    if percents.max() >= 0.05:
+        text += f" Most went from {names[old]} to {names[new]}: {percents.max():.1f}%."
+    if percents.sum() < 100 * FALSE_ALARMS * max(entry["change_thresholds"]):
+        text += " That is no more than false alarms would give."
+    return text
+
+
+def later_dates(
+    changes: Sequence[Any],
+    inputs: Sequence[dict[str, Any]],
+    materials: Materials,
+    check_cancelled: Callable[[], None],
+) -> list[dict[str, Any]]:
+    """Return what `change.html` shows of each later date."""
+    pairs, shown = list(zip(changes, inputs)), []
+    for figures, entry in pairs[: MOST_DETAILED - 1] + pairs[MOST_DETAILED - 1 :][-1:]:
+        check_cancelled()
+        both = np.full((len(materials.used), 2), np.nan)
+        both[materials.used] = np.transpose(
+            [entry["adjustment"][key] for key in ("gain", "offset")]
+        )
+        is_adjusted = (both[materials.used] != (1, 0)).any()
+        both[materials.reasons != ""] = np.nan
+        lines = zip(both.T, ("Gain", "Offset"), (1, 0)) if is_adjusted else ()
+        adjustment = [charts.by_band(materials.wavelengths, *line) for line in lines]
+        rows = list(figures.by_class(materials.names))
+        shown.append({"changes": figures, "entry": entry, "rows": rows, "adjustment": adjustment})
+    return shown
+
 
 #: With more materials than this, only the composite is shown.
 MOST_MATERIAL_MAPS = 24
@@ -87,20 +137,20 @@ def pictures_in(page: bytes) -> list[str]:
 
 def _maps(stems: list[str], layers: dict[str, Array], colours: list[str], each: bool) -> dict:
     fractions = layers["abundance"]
-    maps: dict[str, Any] = {"stems": stems, "composite": images.composite(fractions, colours)}
+    maps: dict[str, Any] = {"stems": stems, "composite": charts.composite(fractions, colours)}
     if "picture" in layers:
-        maps["picture"] = images.picture(layers["picture"])
+        maps["picture"] = charts.picture(layers["picture"])
     if "changed" in layers:
-        maps["changed"] = images.ramp(layers["changed"][0], CHANGED_COLOURS, 1)
+        maps["changed"] = charts.ramp(layers["changed"][0], CHANGED_COLOURS, 1)
     if "guidance" in layers:
-        maps["guidance"] = images.ramp(layers["guidance"][0], GUIDANCE_RAMP, 0.5)
+        maps["guidance"] = charts.ramp(layers["guidance"][0], GUIDANCE_RAMP, 0.5)
     if "residual" in layers:
         known = layers["residual"][np.isfinite(layers["residual"])]
         # Where the residual is only noise, the map should look dark and not alarming.
         high = float(max(np.quantile(known, 0.99), 3 * np.median(known))) if known.size else 1.0
-        maps["residual"] = images.ramp(layers["residual"][0], RESIDUAL_RAMP, high), high
+        maps["residual"] = charts.ramp(layers["residual"][0], RESIDUAL_RAMP, high), high
     shown = zip(fractions, colours) if each else ()
-    return maps | {"materials": [images.ramp(band, ("#FFFFFF", c), 1) for band, c in shown]}
+    return maps | {"materials": [charts.ramp(band, ("#FFFFFF", c), 1) for band, c in shown]}
 
 
 def _band_ranges(runs: Sequence[tuple[int, int]], wavelengths: Array) -> str:
@@ -118,7 +168,7 @@ def _band_ranges(runs: Sequence[tuple[int, int]], wavelengths: Array) -> str:
     )
 
 
-def _sentences(page: Page, check: ground.Checked | None) -> list[str]:
+def _sentences(page: Page, check: pages.Checked | None) -> list[str]:
     if check:
         weakest = verdict.on_the_ground(check.size, check.misplaced, check.accuracy, True)
         labels = [entry.label for entry in page.legend]
@@ -134,7 +184,7 @@ def _sentences(page: Page, check: ground.Checked | None) -> list[str]:
         most = int(np.nan_to_num([changes.percents.sum() for changes in page.changes]).argmax())
         shown = (later[number] for number in dict.fromkeys([most, len(later) - 1]))
         return [
-            *(dates.summary(page.materials.names, page.stems[0], *pair) for pair in shown),
+            *(summary(page.materials.names, page.stems[0], *pair) for pair in shown),
             weakest,
         ]
     return [weakest, f"On the first date only: {found}" if page.dates else found, next_step]
@@ -195,7 +245,7 @@ def result_page(page: Page, check_cancelled: Callable[[], None]) -> bytes:
     class_spectra = list(_class_charts(page, check_cancelled))
     plots = page.diagnostics.plots
     check = (
-        ground.checked(plots, accuracy_of(plots), materials.colours, check_cancelled)
+        pages.checked(plots, accuracy_of(plots), materials.colours, check_cancelled)
         if plots
         else None
     )
@@ -206,8 +256,8 @@ def result_page(page: Page, check_cancelled: Callable[[], None]) -> bytes:
         fit=fit,
         labels=page.diagnostics.labels,
         check=check,
-        over_time=dates.over_time(page.dates, materials.colours) if page.dates else None,
-        later=dates.later_dates(page.changes, page.inputs[1:], materials, check_cancelled),
+        over_time=over_time(page.dates, materials.colours) if page.dates else None,
+        later=later_dates(page.changes, page.inputs[1:], materials, check_cancelled),
         sentences=_sentences(page, check),
         maps=maps,
         spectra=charts.spectra(

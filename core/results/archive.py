@@ -16,19 +16,19 @@ from typing import Any
 
 import numpy as np
 
+from ..fitting.transfer import adapt
 from ..io.delivery import UNPACKED_PREFIX
 from ..io.grid import boxes, shared_sizes
 from ..io.scene import Scene
+from ..mapping import Solution
 from ..model.model import Model
 from ..model.storage import model_to_text
 from ..monitor import Monitor, Progress, subprogress
 from ..notices import Cancelled, InputError, OptionError, OutputError
 from ..options import READING_OPTIONS
 from ..outputs import CHANGE_OUTPUTS, MAPS, SCENE_RECORD, SHARED_FILES
-from ..passes.adapting import adapt
-from ..passes.sampling import no_valid_pixels
-from ..passes.solution import Solution
 from ..runtime import Runner, runner, side_by_side
+from ..sample import no_valid_pixels
 from ..version import VERSION
 from .destinations import Destinations, folder_names
 from .previews import preview_steps

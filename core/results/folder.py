@@ -10,8 +10,8 @@ from rasterio.windows import Window
 
 from ..arrays import Array
 from ..io.grid import Grid
+from ..mapping import Layers
 from ..monitor import Monitor, Progress, subprogress
-from ..passes.streaming import Layers
 from .description import as_text
 from .destinations import Destinations
 from .maps import SceneFiles

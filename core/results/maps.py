@@ -9,10 +9,10 @@ from rasterio.windows import Window
 
 from ..arrays import Array
 from ..io.grid import Grid, strips
+from ..mapping import Layers
 from ..model.materials import Materials
 from ..monitor import Progress
 from ..outputs import OUTPUTS
-from ..passes.streaming import Layers
 from ..unmixing.guidance import rescale
 from .result import Files
 from .staging import Staging

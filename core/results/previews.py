@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..io.grid import Grid, mostly_overlap
-from ..passes.streaming import Layers
+from ..mapping import Layers
 from ..unmixing.guidance import rescale
 from .mosaic import mosaic_places
 from .summary import PREVIEW_SIDE, Summary

@@ -8,9 +8,8 @@ from pathlib import Path
 from rasterio.windows import Window
 
 from ..io.scene import ArrayScene, Scene
+from ..mapping import Layers, Solution, change_layers, stream, whole_maps
 from ..monitor import Monitor, Progress, subprogress
-from ..passes.solution import Solution
-from ..passes.streaming import Layers, change_layers, stream, whole_maps
 from ..runtime import Runner, runner
 from .corrected_areas import with_plots
 from .destinations import Destinations

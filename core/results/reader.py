@@ -22,11 +22,11 @@ from ..io.libraries.library import Library
 from ..io.libraries.read import read_library
 from ..io.text import Warn, read_text
 from ..limits import MAX_SIDECAR_BYTES
+from ..mapping import Layers
 from ..model.materials import Materials
 from ..monitor import Progress, subprogress
 from ..notices import InputError
 from ..outputs import BOUNDS, MAPS, MOSAIC_FILES, OUTPUTS, SCENE_FILES, SHARED_FILES, SHARES
-from ..passes.streaming import Layers
 from ..unmixing.methods import GINI
 from .description import Index, from_text, request_of
 from .result import Files, Result, SceneResult

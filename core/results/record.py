@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from ..mapping import Input, Solution
 from ..monitor import Monitor
 from ..options import JOB_OPTIONS, SPECS, Options, flag
 from ..outputs import BOUNDS, CHANGE_OUTPUTS
-from ..passes.solution import Input, Solution
 from ..survey.estimation import accuracy_of, misplaced_share
 from ..version import FORMAT_VERSION, VERSION
 from .result import Result

@@ -89,8 +89,8 @@ def write_evaluation_report(
 ) -> None:
     """Write the page of a check against the ground."""
     if can_report(monitor):
-        from ..report import ground
+        from ..report import pages
 
-        checked = ground.checked(comparison, accuracy, colours, monitor.check)
-        page = ground.evaluation_page(scene, reference, checked, areas, advice, monitor.warnings)
+        checked = pages.checked(comparison, accuracy, colours, monitor.check)
+        page = pages.evaluation_page(scene, reference, checked, areas, advice, monitor.warnings)
         path.write_bytes(page)

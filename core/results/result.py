@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from ..io.grid import Grid, mostly_overlap
+from ..mapping import Layers
 from ..model.materials import Materials
 from ..model.model import Model
 from ..outputs import SCENE_FILES
-from ..passes.streaming import Layers
 from .changes import Changes
 from .destinations import folder_beside, folder_names
 from .summary import Area

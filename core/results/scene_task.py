@@ -11,15 +11,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from ..fitting.transfer import adapt, check_fit, least_sample
 from ..io.scene import Scene
+from ..mapping import Solution, stream
 from ..model.model import Model
 from ..monitor import Monitor, Progress, no_progress, subprogress
 from ..notices import Cancelled, OutputError, RRLbSError
 from ..options import Options
 from ..outputs import SCENE_RECORD
-from ..passes.adapting import adapt, check_fit, least_sample
-from ..passes.solution import Solution
-from ..passes.streaming import stream
 from ..runtime import Runner, scene_runner
 from .maps import SceneFiles
 from .record import input_record

@@ -11,8 +11,8 @@ from rasterio.windows import Window
 from ..arrays import Array
 from ..io.grid import Grid, pixel_areas
 from ..legend import SUMMED_BOUNDS
+from ..mapping import Layers
 from ..outputs import BOUNDS, SHARES
-from ..passes.streaming import Layers
 from ..radiometry import transitions
 
 #: The longer side of a preview, so that the report's size does not grow with the scene.

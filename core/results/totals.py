@@ -10,8 +10,8 @@ from rasterio.windows import Window
 
 from ..arrays import Array
 from ..io.grid import MOST_SHARED, Grid, boxes, centres_on, is_within, shared_sizes, window_around
+from ..mapping import Layers
 from ..outputs import SHARES
-from ..passes.streaming import Layers
 from .summary import Area, Summary, area_rows
 
 #: Gives a window of the abundance of the input with this number.

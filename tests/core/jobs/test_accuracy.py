@@ -9,7 +9,7 @@ import pytest
 from scipy.optimize import nnls
 
 import rrlbs
-from rrlbs.core.scoring.trials import true_guidance
+from rrlbs.core.evaluation.experiment import true_guidance
 from rrlbs.core.spectra.similarity import spectral_angles
 from support import angles_and_order, as_array, errors, judge, mix, read_raster
 

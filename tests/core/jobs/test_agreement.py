@@ -13,14 +13,13 @@ from rasterio import warp
 
 import rrlbs
 from rrlbs.core import demo_scene
+from rrlbs.core.fitting.labels import Labels, layer_for
 from rrlbs.core.io.open import open_scenes
 from rrlbs.core.io.vectors import read_features
 from rrlbs.core.monitor import Monitor, no_progress
 from rrlbs.core.options import Options
-from rrlbs.core.passes.labelling import Labels
-from rrlbs.core.passes.rasters import layer_for
-from rrlbs.core.passes.sampling import take_sample
 from rrlbs.core.runtime import runner
+from rrlbs.core.sample import take_sample
 from support import UTM, point, write_features, write_raster, write_spectra
 
 NM, NAMES = demo_scene.WAVELENGTHS[::5], list(demo_scene.NAMES)

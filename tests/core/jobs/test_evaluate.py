@@ -3,7 +3,7 @@ import pytest
 import rasterio
 
 import rrlbs
-from rrlbs.core.scoring.experiment import search
+from rrlbs.core.evaluation.experiment import search
 from support import read_raster, read_table, write_reference
 
 SPECTRA = np.array([[1.0, 0], [0, 2], [0, 0]])

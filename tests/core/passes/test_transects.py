@@ -10,8 +10,8 @@ from rrlbs.core.io.open import open_scenes
 from rrlbs.core.io.raster import RawCube
 from rrlbs.core.monitor import Monitor, no_progress
 from rrlbs.core.options import Options
-from rrlbs.core.passes.sampling import take_sample
 from rrlbs.core.runtime import runner
+from rrlbs.core.sample import take_sample
 from support import mix, write_envi, write_raster
 
 CUBE = np.tile((mix(3, 20, 40).cube.clip(0.001) * 5000).astype("int16"), (1, 25, 2))

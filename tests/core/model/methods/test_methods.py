@@ -8,7 +8,7 @@ import pytest
 import rrlbs
 from rrlbs.core.monitor import no_progress
 from rrlbs.core.options import METHODS, Options
-from rrlbs.core.passes.drawing import find_neighbours
+from rrlbs.core.sample import find_neighbours
 from rrlbs.core.unmixing import compared, nmf
 from rrlbs.core.unmixing.guidance import gini
 from rrlbs.core.unmixing.methods import REGISTRY

@@ -12,18 +12,18 @@ from ..arrays import Array
 from ..io.decoder import Decoder
 from ..io.scene import Scene, SceneInfo
 from ..io.text import Warn
+from ..mapping import Input
 from ..model.conversion import Conversion, conversion
 from ..model.materials import NOISY_WEIGHT
 from ..model.model import Model
 from ..monitor import Progress
 from ..notices import InputError
 from ..runtime import Runner
+from ..sample import NoValidPixels, Sample, take_sample
 from ..spectra.noise import band_noise, second_moments
 from ..spectra.similarity import Likeness, darkest, likeness
+from ..units import unit_factor
 from ..unmixing.abundance import CALIBRATION_PIXELS
-from .sampling import NoValidPixels, Sample, take_sample
-from .solution import Input
-from .units import unit_factor
 
 #: A conversion of bands is refused if it moves more than this share of the area.
 MOST_MOVED = 0.05

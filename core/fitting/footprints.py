@@ -15,11 +15,10 @@ from ..io.text import Warn
 from ..monitor import Progress, subprogress
 from ..notices import InputError
 from ..runtime import Runner
+from ..sample import Sample, split_positions
 from ..survey.design import is_spread
 from ..survey.estimation import PLOTS, WEIGHTED_PLOTS, Comparison
-from .drawing import split_positions
-from .marking import read_spectra
-from .sampling import Sample
+from .labels import read_spectra
 
 #: About the most pixels to read. Each plot gets an even part of them.
 PLOT_PIXELS = 100_000

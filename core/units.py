@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..io.grid import mostly_overlap
-from ..io.multispectral import stored_scaling
-from ..io.scene import Scene
-from ..io.text import Warn
-from ..notices import InputError
-from ..spectra.similarity import (
+from .arrays import Array
+from .io.grid import mostly_overlap
+from .io.multispectral import stored_scaling
+from .io.scene import Scene
+from .io.text import Warn
+from .notices import InputError
+from .spectra.similarity import (
     OTHER_QUANTITY,
     SUSPECT_OFFSET,
     Likeness,

@@ -10,6 +10,7 @@ from typing import Union
 import numpy as np
 
 from ..arrays import Array
+from ..fitting.footprints import average_over
 from ..io import gdal, vectors
 from ..io.grid import centres
 from ..io.libraries.library import classes_of
@@ -19,7 +20,6 @@ from ..io.text import Warn
 from ..monitor import Progress, subprogress
 from ..notices import InputError
 from ..outputs import SHARES
-from ..passes.surveying import average_over
 from ..results.pixels import values_at
 from ..results.reader import read_layers
 from ..results.result import Result

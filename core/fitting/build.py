@@ -12,6 +12,7 @@ from ..cover.learn import Learned
 from ..model.checks import check_classes, check_endmembers
 from ..model.materials import Materials
 from ..model.model import Baseline, Diagnostics, LabelDiagnostics, Model
+from ..sample import Sample
 from ..unmixing.abundance import (
     Estimator,
     Inversion,
@@ -22,7 +23,6 @@ from ..unmixing.abundance import (
 )
 from ..unmixing.intervals import Margins
 from ..unmixing.methods import GINI
-from .sampling import Sample
 
 
 def _materials(

@@ -10,10 +10,12 @@ import numpy as np
 from ..arrays import Array
 from ..io.scene import Scene
 from ..limits import MAX_WHOLE_SCENE_VALUES
+from ..mapping import Solution
 from ..model.model import Diagnostics
 from ..monitor import Progress, subprogress
 from ..notices import InputError
 from ..runtime import Runner
+from ..sample import SAMPLE_PIXELS, Sample, pixel_count, split_positions, take_sample
 from ..spectra.dimensionality import distinct_pixels, estimate
 from ..unmixing.abundance import (
     Inversion,
@@ -26,10 +28,7 @@ from ..unmixing.ensemble import in_order_of
 from ..unmixing.intervals import Margins, linear_margins
 from ..unmixing.methods import REGISTRY
 from ..unmixing.problem import Fit
-from .building import linear_model
-from .drawing import SAMPLE_PIXELS, pixel_count, split_positions
-from .sampling import Sample, take_sample
-from .solution import Solution
+from .build import linear_model
 
 #: Gives endmembers new names, from their names, (bands, K) spectra and wavelengths.
 Rename = Callable[[list[str], Array, Array], list[str]]

@@ -7,17 +7,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
-from ..io.scene import Scene
-from ..io.text import Warn, no_warning
-from ..model.model import Model
-from ..monitor import subprogress
-from ..notices import InputError
-from ..radiometry import Adjustment, change_thresholds, find_adjustment
-from ..runtime import Runner
-from .adapting import Adapted, adapt, check_fit
-from .sampling import no_valid_pixels
-from .solution import SinceFirst, Solution
+from .arrays import Array
+from .fitting.transfer import Adapted, adapt, check_fit
+from .io.scene import Scene
+from .io.text import Warn, no_warning
+from .mapping import SinceFirst, Solution
+from .model.model import Model
+from .monitor import subprogress
+from .notices import InputError
+from .radiometry import Adjustment, change_thresholds, find_adjustment
+from .runtime import Runner
+from .sample import no_valid_pixels
 
 #: Below this share of unchanged ground, the trimmed fit may have taken in changed ground.
 LEAST_UNCHANGED = 0.5

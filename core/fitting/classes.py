@@ -16,17 +16,17 @@ from ..io.plots import REST, Plots, classes_meant, listed
 from ..io.scene import Scene
 from ..io.text import Warn
 from ..limits import MAX_KNOWN_ENDMEMBERS
+from ..mapping import Solution
 from ..model.model import Diagnostics
 from ..monitor import Progress, subprogress
 from ..notices import InputError
 from ..options import MIN_ENDMEMBERS
 from ..runtime import Runner
-from .building import cover_model, label_diagnostics
-from .labelling import Labels
-from .sampling import Sample, take_sample
-from .solution import Solution
-from .standard import StandardLabels
-from .surveying import plot_spectra, sample_places
+from ..sample import Sample, take_sample
+from .build import cover_model, label_diagnostics
+from .footprints import plot_spectra, sample_places
+from .labels import Labels
+from .standard_classes import StandardLabels
 
 
 def _plot_classes(plots: Plots, labelled: list[str], warn: Warn) -> tuple[list[str], Array]:

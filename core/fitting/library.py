@@ -12,9 +12,9 @@ from ..io.multispectral import stored_scaling
 from ..io.text import Warn
 from ..model.materials import NOISY_WEIGHT
 from ..notices import InputError
+from ..sample import Sample
 from ..spectra.similarity import VAPOUR_DIP, brightest, darkest, hides_offset, vapour_dip
-from .sampling import Sample
-from .units import OFFSET_REMEDY, least_stored
+from ..units import OFFSET_REMEDY, least_stored
 
 #: Libraries and scenes hold reflectance as a fraction, in percent, or times 1,000 or 10,000. No
 #: difference in brightness comes near the least of those factors, but this is between the two.

@@ -20,11 +20,11 @@ from ..monitor import Progress
 from ..notices import InputError, OptionError
 from ..options import MIN_ENDMEMBERS
 from ..runtime import Runner
+from ..sample import Sample
 from ..spectra.appearance import BRIGHTEST, DIMMEST, water_and_snow, window_means
 from ..spectra.similarity import brightest
-from .agreement import library_in_sample_units
-from .labelling import Items, Labels, gather, library_items
-from .sampling import Sample
+from .labels import Items, Labels, gather, library_items
+from .library import library_in_sample_units
 
 #: The spectra are of dry, flat or sunlit samples. Whole pixels hold shade, and are darker by these.
 SHADING = (0.45, 0.7, 1.0)

@@ -1,0 +1,1 @@
+"""Where a job's model comes from: a fit on a sample, or an earlier result."""

@@ -1,1 +1,0 @@
-"""The passes over a scene: draw a sample, build a model on it, and map every pixel."""
