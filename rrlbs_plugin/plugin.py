@@ -1,16 +1,73 @@
-"""What QGIS starts and stops."""
+"""What QGIS starts and stops, and the entries of the menu."""
 
 from __future__ import annotations
 
+import shutil
+from collections.abc import Callable
+from html import escape
+from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsApplication, QgsProject
+from qgis.core import Qgis, QgsApplication, QgsProject
+from qgis.PyQt.QtWidgets import QAction, QPushButton
 
 from ..processing_provider.bridge.base import icon
+from ..processing_provider.bridge.groups import RESULT_PROPERTY, group_of
+from ..processing_provider.bridge.values import is_temporary
 from ..processing_provider.provider import Provider
 from .hiding import restore_results
 from .installer import folder
-from .reminder import remind_of_temporary_results
+
+MODELS = Path(__file__).with_name("models")
+
+
+def copy_models(folder: Path) -> None:
+    """Copy the models into a folder. One that is there already may have been edited, and stays."""
+    for model in MODELS.glob("*.model3"):
+        if not (folder / model.name).exists():
+            shutil.copyfile(model, folder / model.name)
+
+
+def _add_models(iface: Any) -> None:
+    provider = QgsApplication.processingRegistry().providerById("model")
+    if provider is None:
+        advice = "Processing is off. Turn it on under Plugins → Manage and Install Plugins."
+        return iface.messageBar().pushWarning("RRLbS", advice)
+    from processing.modeler.ModelerUtils import ModelerUtils
+
+    try:
+        copy_models(Path(ModelerUtils.modelsFolders()[0]))
+    except OSError as error:
+        advice = f"Open them from {MODELS} with the Toolbox's Models → Open Existing Model."
+        return iface.messageBar().pushWarning(
+            "RRLbS", f"The models could not be copied: {error.strerror}. {advice}"
+        )
+    provider.refreshAlgorithms()
+    iface.messageBar().pushSuccess("RRLbS", "The models are in the Toolbox, under Models → RRLbS.")
+
+
+def add_action(iface: Any) -> Any:
+    """Add the entry to the plugin's menu, and return it."""
+    action = QAction("Add example models to the Toolbox", iface.mainWindow())
+    action.setObjectName("rrlbsAddModels")
+    action.triggered.connect(lambda: _add_models(iface))
+    iface.addPluginToRasterMenu("RRLbS", action)
+    return action
+
+
+def remind_of_temporary_results(iface: Any, show_panel: Callable[[], None]) -> None:
+    """Say which results QGIS will remove on closing, if there are any."""
+    project, bar = QgsProject.instance(), iface.messageBar()
+    results = (r for r in project.mapLayers().values() if r.customProperty(RESULT_PROPERTY))
+    groups = [group_of(project, r) for r in results if is_temporary(Path(r.source()))]
+    names = ", ".join(group.name() for group in groups if group is not None)
+    if names:
+        text = f"Still temporary: {escape(names)}. Use Save… in the panel, then save the project."
+        message, button = bar.createMessage("RRLbS", text), QPushButton("Show the panel")
+        button.clicked.connect(lambda: show_panel())
+        message.layout().addWidget(button)
+        bar.pushWidget(message, Qgis.MessageLevel.Warning)
+
 
 TITLE = "RRLbS result"
 PROCESSING_DOCKS = ("ProcessingToolbox", "ResultsViewer")
@@ -42,7 +99,7 @@ class Plugin:
             return
         from qgis.PyQt.QtWidgets import QAction
 
-        from . import colours, examples
+        from . import colours
         from .installer.offer import Offer
 
         self.action = QAction(icon(), TITLE, self.iface.mainWindow())
@@ -52,7 +109,7 @@ class Plugin:
         self.iface.addToolBarIcon(self.action)
         self.iface.addPluginToRasterMenu("RRLbS", self.action)
         self._colours = colours.add_actions(self.iface)
-        self._examples = examples.add_action(self.iface)
+        self._examples = add_action(self.iface)
         QgsProject.instance().projectSaved.connect(self._remind)
         QgsProject.instance().readProject.connect(self._restore)
         self.offer = Offer(self.iface, QgsApplication.qgisSettingsDirPath())

@@ -1,10 +1,10 @@
-"""The layout's maps, labels, keys, scale bar and north arrow."""
+"""The items of the layout: maps, labels, keys, the scale bar, the legend and the table."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 from qgis.core import (
     Qgis,
@@ -12,7 +12,10 @@ from qgis.core import (
     QgsGradientColorRamp,
     QgsGradientFillSymbolLayer,
     QgsGradientStop,
+    QgsLayoutFrame,
     QgsLayoutItemLabel,
+    QgsLayoutItemLegend,
+    QgsLayoutItemManualTable,
     QgsLayoutItemMap,
     QgsLayoutItemPolygon,
     QgsLayoutItemScaleBar,
@@ -20,17 +23,95 @@ from qgis.core import (
     QgsLayoutMeasurement,
     QgsLayoutPoint,
     QgsLayoutSize,
+    QgsLayoutUtils,
+    QgsLegendRenderer,
+    QgsLegendStyle,
     QgsLinePatternFillSymbolLayer,
+    QgsMapLayerLegendUtils,
+    QgsRasterSymbolLegendNode,
     QgsSimpleLineSymbolLayer,
+    QgsTableCell,
+    QgsTextFormat,
     QgsUnitTypes,
 )
 from qgis.PyQt.QtCore import QPointF, Qt
-from qgis.PyQt.QtGui import QColor, QPolygonF
+from qgis.PyQt.QtGui import QColor, QFont, QFontMetricsF, QPolygonF
 
-from .blocks import Block, Box
-from .lettering import SMALL_POINTS
-from .scale import SEGMENTS, round_scale
-from .text import literal, measure, set_font, text_format
+from .page import (
+    HEIGHT,
+    MM_PER_POINT,
+    SLACK,
+    SMALL_POINTS,
+    TITLE_POINTS,
+    WIDTH,
+    Block,
+    Box,
+    shortened,
+)
+
+#: The bar has this many segments, and a number at the end of each.
+SEGMENTS = 2
+
+
+class Scale(NamedTuple):
+    """One segment's length in a unit, and that unit's name and metres."""
+
+    segment: float
+    unit: str
+    metres: float
+
+
+def round_scale(longest: float) -> Scale:
+    """Return the longest bar of round segments within so many metres."""
+    power = 10.0 ** math.floor(math.log10(longest / SEGMENTS))
+    segment = power * max(
+        step for step in (0.5, 1, 2, 2.5, 5) if step * power * SEGMENTS <= longest
+    )
+    return Scale(segment / 1000, "km", 1000) if segment >= 500 else Scale(segment, "m", 1)
+
+
+#: What journals ask for. A system without it takes its own sans serif.
+FAMILY = "Arial"
+#: Widths are measured at this many pixels, where hinting does not round them.
+MEASURING_SIZE = 1000
+#: QGIS rounds a font's size up to a tenth of a millimetre, which widens a line by up to this.
+ROUNDING = 1.025
+
+
+def font(points: float, bold: bool = False) -> Any:
+    """Return the font at this size. The title is always bold."""
+    chosen = QFont(FAMILY)
+    chosen.setStyleHint(QFont.StyleHint.SansSerif)
+    chosen.setPointSizeF(points)
+    chosen.setBold(bold or points == TITLE_POINTS)
+    return chosen
+
+
+def text_format(points: float, bold: bool = False) -> Any:
+    """Return the font as most items take it."""
+    return QgsTextFormat.fromQFont(font(points, bold))
+
+
+def set_font(target: Any, points: float) -> None:
+    """Set the font of a label or a legend's style, which take no text format in QGIS 3.22."""
+    if hasattr(target, "setTextFormat"):
+        target.setTextFormat(text_format(points))
+    else:
+        target.setFont(font(points))
+
+
+def measure(line: str, points: float, bold: bool = False) -> float:
+    """Return a line's width in mm."""
+    large = font(points, bold)
+    large.setPixelSize(MEASURING_SIZE)
+    ems = QFontMetricsF(large).horizontalAdvance(line) / MEASURING_SIZE
+    return ROUNDING * ems * points * MM_PER_POINT
+
+
+def literal(text: str) -> str:
+    """Return what a label or a legend must hold to print this text, and evaluate none of it."""
+    return text.replace("[%", "[% '[' %]%").replace("$CURRENT_DATE", "[% '$' %]CURRENT_DATE")
+
 
 #: The thinnest line that journals print, in mm, and its colour.
 HAIRLINE, INK = 0.15, "#333333"
@@ -155,3 +236,133 @@ def add_north_arrow(layout: Any, box: Box, degrees: float) -> None:
     layout.addLayoutItem(item)
     item.setId("north arrow")
     item.setSymbol(QgsFillSymbol.createSimple({"color": "black", "outline_style": "no"}))
+
+
+#: A swatch's size, and the space above it, before its name and between columns, in mm.
+SWATCH_WIDTH, SWATCH_HEIGHT, ROW_SPACE, NAME_SPACE, LEGEND_COLUMN_SPACE = 4.5, 2.8, 1.0, 1.5, 4.0
+#: More columns than this would not fit even with short names.
+MOST_COLUMNS = 6
+#: QGIS 3.42 moved the names of a legend's parts.
+PARTS = getattr(Qgis, "LegendComponent", None) or QgsLegendStyle.Style
+
+
+def add_legend(layout: Any, layer: Any, names: Mapping[int, str]) -> Any:
+    """Add a legend of these classes of a paletted layer, counted from 0 in order of value."""
+    item = QgsLayoutItemLegend(layout)
+    item.setAutoUpdateModel(False)
+    layout.addLayoutItem(item)
+    model = item.model()
+    model.rootGroup().removeAllChildren()
+    node = model.rootGroup().addLayer(layer)
+    QgsLegendRenderer.setNodeLegendStyle(node, PARTS.Hidden)
+    entries = enumerate(model.layerOriginalLegendNodes(node))  # the band's name is among them
+    swatches = [at for at, entry in entries if isinstance(entry, QgsRasterSymbolLegendNode)]
+    # Later versions of QGIS list classes of one name together, whatever their values.
+    values = [entry.value for entry in layer.renderer().classes()]
+    swatches = [at for _, at in sorted(zip(values, swatches))]
+    QgsMapLayerLegendUtils.setLegendNodeOrder(node, [swatches[index] for index in names])
+    for index, name in names.items():
+        QgsMapLayerLegendUtils.setLegendNodeUserLabel(node, swatches[index], literal(name))
+    model.refreshLayerLegend(node)
+    item.setTitle("")
+    item.setBackgroundEnabled(False)
+    item.setBoxSpace(0)
+    item.setSplitLayer(True)
+    item.setColumnSpace(LEGEND_COLUMN_SPACE)
+    item.setSymbolWidth(SWATCH_WIDTH)
+    item.setSymbolHeight(SWATCH_HEIGHT)
+    item.setRasterStrokeColor(QColor(INK))
+    item.setRasterStrokeWidth(HAIRLINE)
+    set_font(item.rstyle(PARTS.SymbolLabel), SMALL_POINTS)
+    for unused in (PARTS.Title, PARTS.Group, PARTS.Subgroup):
+        item.rstyle(unused).setMargin(0)
+    item.rstyle(PARTS.Symbol).setMargin(QgsLegendStyle.Side.Top, ROW_SPACE)
+    item.rstyle(PARTS.SymbolLabel).setMargin(QgsLegendStyle.Side.Left, NAME_SPACE)
+    return item
+
+
+def legend_sizes(item: Any, count: int) -> list[tuple[float, float]]:
+    """Return the width and height of a legend of `count` names in one column, two, and so on."""
+    sizes = []
+    for columns in range(1, min(count, MOST_COLUMNS) + 1):
+        item.setColumnCount(columns)
+        context = QgsLayoutUtils.createRenderContextForLayout(item.layout(), None)
+        size = QgsLegendRenderer(item.model(), item.legendSettings()).minimumSize(context)
+        sizes.append((size.width() + SLACK, size.height() + SLACK))
+    return sizes
+
+
+def place_legend(item: Any, box: Box, columns: int, map_item: Any) -> None:
+    """Put the legend in its box."""
+    item.setColumnCount(columns)
+    item.setLinkedMap(map_item)
+    place(item, "legend", box)
+
+
+#: The space around a cell's text, and what a column has on top of that, in mm.
+CELL_MARGIN, TABLE_COLUMN_SPACE = 0.5, 4.0
+#: The height of a cell's text is set, since QGIS does not say what it would choose.
+TEXT_HEIGHT = 2.7
+#: Rules between the rows that guide the eye and do not catch it.
+RULE_WIDTH, RULE_COLOUR = 0.1, "#999999"
+
+
+def add_table(layout: Any, rows: Sequence[Sequence[str]], colours: Sequence[str] = ()) -> Any:
+    """Add a table whose first row is its headings. Any `colours` come in a column before it."""
+    widths = [
+        max(measure(text, SMALL_POINTS, not row) for row, text in enumerate(column))
+        + TABLE_COLUMN_SPACE
+        for column in zip(*rows)
+    ]
+    swatch = [TABLE_COLUMN_SPACE] if colours else []
+    margins = 2 * CELL_MARGIN * len(swatch + widths)
+    spare = WIDTH - margins - sum(swatch + widths)
+    if spare < 0:
+        widths[0] += spare
+    else:
+        widths = [width + spare / len(widths) for width in widths]
+    cells = []
+    for row, (name, *figures) in enumerate(rows):
+        texts = [shortened(name, widths[0] - SLACK, SMALL_POINTS, measure), *figures]
+        cells.append([_cell(text, not row, column > 0) for column, text in enumerate(texts)])
+    if colours:
+        for line, colour in zip(cells, ["white", *colours]):
+            line.insert(0, _cell("", False, False))
+            line[0].setBackgroundColor(QColor(colour))
+    table = QgsLayoutItemManualTable.create(layout)
+    layout.addMultiFrame(table)
+    table.setContentTextFormat(text_format(SMALL_POINTS))
+    table.setHeaderTextFormat(text_format(SMALL_POINTS, bold=True))
+    table.setIncludeTableHeader(False)
+    table.setCellMargin(CELL_MARGIN)
+    table.setVerticalGrid(False)
+    table.setGridStrokeWidth(RULE_WIDTH)
+    table.setGridColor(QColor(RULE_COLOUR))
+    table.setTableContents(cells)
+    table.setRowHeights([TEXT_HEIGHT] * len(cells))
+    table.setColumnWidths(swatch + widths)
+    frame = QgsLayoutFrame(layout, table)
+    frame.attemptResize(QgsLayoutSize(WIDTH, HEIGHT))
+    table.addFrame(frame)
+    table.refresh()
+    return table
+
+
+def _cell(text: str, heading: bool, number: bool) -> Any:
+    cell = QgsTableCell(text)
+    cell.setTextFormat(text_format(SMALL_POINTS, heading))
+    cell.setHorizontalAlignment(
+        Qt.AlignmentFlag.AlignRight if number else Qt.AlignmentFlag.AlignLeft
+    )
+    return cell
+
+
+def table_height(table: Any) -> float:
+    """Return the height of a frame that shows every row."""
+    row = TEXT_HEIGHT + 2 * CELL_MARGIN + RULE_WIDTH
+    return len(table.tableContents()) * row + SLACK
+
+
+def place_table(table: Any, box: Box, page: int = 0) -> None:
+    """Put the table's frame in its box."""
+    place(table.frame(0), "table", box, page)

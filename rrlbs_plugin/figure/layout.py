@@ -7,19 +7,156 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
 from string import ascii_lowercase
-from typing import Any
+from typing import Any, NamedTuple
 
-from qgis.core import QgsLayoutItemPage, QgsLayoutSize, QgsPrintLayout
+from qgis.core import (
+    QgsCsException,
+    QgsDistanceArea,
+    QgsLayoutItemPage,
+    QgsLayoutSize,
+    QgsPointXY,
+    QgsPrintLayout,
+)
 
-from ...core.legend import CHANGE_RAMP
-from .ground import Ground, ground_of
-from .items import add_key, add_label, add_map, add_north_arrow, add_scale_bar
-from .legend_item import add_legend, legend_sizes, place_legend
-from .lettering import SMALL_POINTS, TITLE_POINTS, shortened
-from .page import PAGE_HEIGHT, PAGE_WIDTH, WIDTH, Content, Plan, plan_page, plan_table_page
-from .table import area_table, change_table, has_ground_areas
-from .table_item import add_table, place_table, table_height
-from .text import measure
+from ...core.legend import CHANGE_RAMP, area_texts
+from .items import (
+    add_key,
+    add_label,
+    add_legend,
+    add_map,
+    add_north_arrow,
+    add_scale_bar,
+    add_table,
+    legend_sizes,
+    measure,
+    place_legend,
+    place_table,
+    table_height,
+)
+from .page import (
+    PAGE_HEIGHT,
+    PAGE_WIDTH,
+    SMALL_POINTS,
+    TITLE_POINTS,
+    WIDTH,
+    Content,
+    Plan,
+    plan_page,
+    plan_table_page,
+    shortened,
+)
+
+#: Scale and direction are measured over this share of the layer's shorter side.
+PROBE = 0.01
+#: A scale that differs by less than this share, by place or direction, reads as one scale.
+EVEN_SCALE = 0.02
+#: One arrow is true of a map over which north turns by less than this, in degrees.
+EVEN_NORTH = 3
+
+
+class Ground(NamedTuple):
+    """The ground at the middle of a layer."""
+
+    #: The metres in one unit of the CRS, from left to right.
+    metres: float
+    #: Whether that holds everywhere, and from top to bottom too.
+    even: bool
+    #: Degrees clockwise from the top of the map to true north, if it is the same everywhere.
+    north: float | None
+
+
+def ground_of(layer: Any, project: Any) -> Ground | None:
+    """Return a layer's ground, or None if its CRS does not place it on one."""
+    crs, extent = layer.crs(), layer.extent()
+    ruler = QgsDistanceArea()
+    ruler.setSourceCrs(crs, project.transformContext())
+    if not (
+        crs.isValid() and ruler.setEllipsoid(crs.ellipsoidAcronym()) and ruler.willUseEllipsoid()
+    ):
+        return None
+    step = PROBE * min(extent.width(), extent.height())
+    middle = _probe(ruler, extent.center(), step)
+    if middle is None:
+        return None
+    inner = extent.buffered(-2 * step)
+    corners = [
+        _probe(ruler, QgsPointXY(x, y), step)
+        for x in (inner.xMinimum(), inner.xMaximum())
+        for y in (inner.yMinimum(), inner.yMaximum())
+    ]
+    metres, _, north = middle
+    even = all(
+        c and max(abs(c[0] / metres - 1), abs(c[1] / metres - 1)) < EVEN_SCALE for c in corners
+    )
+    steady = all(c and abs(math.remainder(c[2] - north, 360)) < EVEN_NORTH for c in corners)
+    return Ground(metres, even, north if steady else None)
+
+
+def _probe(ruler: Any, point: Any, step: float) -> tuple[float, float, float] | None:
+    """Return the metres in a unit across and up from a point, and the direction of north."""
+    right, up = QgsPointXY(point.x() + step, point.y()), QgsPointXY(point.x(), point.y() + step)
+    try:
+        across, upward = (ruler.measureLine(point, end) / step for end in (right, up))
+        to_right, to_top = (ruler.bearing(point, end) for end in (right, up))
+    except QgsCsException:
+        return None
+    if not (0 < across < math.inf and 0 < upward < math.inf):
+        return None
+    # North is the way on the map along which the steps across and up go no further east.
+    side = math.copysign(1, math.sin(to_right - to_top))
+    x, y = -upward * math.sin(to_top), across * math.sin(to_right)
+    return across, upward, math.degrees(math.atan2(side * x, side * y))
+
+
+def has_ground_areas(areas: Sequence[Any]) -> bool:
+    """Return whether the areas are known in m², which they are not without a CRS."""
+    return all(math.isfinite(area.area_m2) for area in areas)
+
+
+def area_table(areas: Sequence[Any]) -> list[list[str]]:
+    """Return the headings, and then a row for each material."""
+    total = sum(area.area_m2 for area in areas)
+    unit = area_texts([], total)[1]
+    bounded = all(area.bounds for area in areas)
+    headings = [f"Area ({unit or 'pixels'})", "Cover (%)"]
+    if bounded:
+        headings = [headings[0], f"Bounds ({unit or 'pixels'})", headings[1], "Bounds (%)"]
+    corrected = all(area.mapped_percent is not None for area in areas)
+    if corrected:
+        headings = [f"Corrected area ({unit or 'pixels'})", *headings[1:], "Map alone (%)"]
+    rows = [["Material", *headings]]
+    for area in areas:
+        if unit:
+            sizes = area_texts([area.area_m2, *area.bounds[2:4]], total)[0]
+        else:
+            sizes = [f"{pixels:,.0f}" for pixels in (area.pixels, *area.bounds[:2])]
+        shares = [
+            f"{percent:.1f}" if math.isfinite(percent) else ""
+            for percent in (area.percent, *area.bounds[4:])
+        ]
+        rows.append([area.name])
+        for value, *bounds in (sizes, shares):
+            rows[-1] += [value, "–".join(bounds)] if bounded else [value]
+        if corrected:
+            rows[-1].append(f"{area.mapped_percent:.1f}")
+    return rows
+
+
+def change_table(areas: Sequence[Any], changes: Sequence[Mapping[str, float]]) -> list[list[str]]:
+    """Return the headings, and then each material's gain, loss and net change."""
+    total, kinds = sum(area.area_m2 for area in areas), ("gain", "loss", "net")
+    unit = area_texts([], total)[1]
+    rows = [["Material", *(f"{k.title()} ({u})" for u in (unit or "pixels", "%") for k in kinds)]]
+    for area, change in zip(areas, changes):
+        sizes = [f"{change[f'{kind}_pixels']:,.0f}" for kind in kinds]
+        if unit:
+            sizes = area_texts([change[f"{kind}_m2"] for kind in kinds], total)[0]
+        percents = (change[f"{kind}_percent"] for kind in kinds)
+        rows.append(
+            [area.name, *sizes, *(f"{p:.1f}" if math.isfinite(p) else "" for p in percents)]
+        )
+    return rows
+
 
 #: The first page holds this many small maps. With more materials the table moves to further
 #: pages, which leaves room for a longer legend.

@@ -1,4 +1,4 @@
-"""Where everything goes on an A4 page. Lengths are in mm.
+"""Where everything goes on an A4 page, with no QGIS in it. Lengths are in mm.
 
 No one arrangement suits both a flight line and a wide scene, or 2 materials and 12. So each of a
 few is tried at every size, and the one that fits with the largest maps is kept.
@@ -7,23 +7,111 @@ few is tried at every size, and the one that fits with the largest maps is kept.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import count, islice, product, takewhile
 from typing import NamedTuple
 
-from .blocks import Block, Box, above, beside, placed
-from .lettering import (
-    CAPTION_POINTS,
-    LINE_HEIGHT,
-    SLACK,
-    SMALL_POINTS,
-    TITLE_POINTS,
-    WORD,
-    Measure,
-    label,
-)
+
+class Box(NamedTuple):
+    """A place on a page, from its top left corner."""
+
+    x: float
+    y: float
+    width: float
+    height: float
+
+
+class Block(NamedTuple):
+    """Room for the item with this `key`, or for further blocks at their offsets."""
+
+    width: float
+    height: float
+    key: str = ""
+    #: A label's lines, and their size in points.
+    text: str = ""
+    points: float = 0
+    parts: tuple[tuple[float, float, Block], ...] = ()
+
+
+def beside(blocks: Sequence[Block], gap: float, align: float = 0) -> Block:
+    """Return a row. `align` runs from 0, for level tops, to 1, for level bottoms."""
+    height, x, parts = max(block.height for block in blocks), 0.0, []
+    for block in blocks:
+        parts.append((x, align * (height - block.height), block))
+        x += block.width + gap
+    return Block(x - gap, height, parts=tuple(parts))
+
+
+def above(blocks: Sequence[Block], gap: float) -> Block:
+    """Return a column, with level left edges."""
+    y, parts = 0.0, []
+    for block in blocks:
+        parts.append((0.0, y, block))
+        y += block.height + gap
+    return Block(max(block.width for block in blocks), y - gap, parts=tuple(parts))
+
+
+def placed(block: Block, x: float, y: float) -> Iterator[tuple[Block, Box]]:
+    """Yield every block that has a key, with its place when the whole starts at `x` and `y`."""
+    if block.key:
+        yield block, Box(x, y, block.width, block.height)
+    for right, down, part in block.parts:
+        yield from placed(part, x + right, y + down)
+
+
+#: Journals accept nothing below 7 points.
+TITLE_POINTS, CAPTION_POINTS, SMALL_POINTS = 11, 8, 7
+MM_PER_POINT = 25.4 / 72
+#: A line's height in mm for each point of size: 1.25 em, which holds any common sans serif.
+LINE_HEIGHT = 1.25 * MM_PER_POINT
+#: Spare width in a label, without which QGIS may break a line that only just fits.
+SLACK = 0.6
+#: What stays on one line if it can. Names from libraries have underscores in place of spaces.
+WORD = re.compile(r" ?(?:[^ _/-]+[_/-]*|[_/-]+)")
+
+#: The width of one line at a size in points.
+Measure = Callable[[str, float], float]
+
+
+def shortened(text: str, width: float, points: float, measure: Measure) -> str:
+    """Return the text on one line, with an ellipsis for its middle if it is too wide.
+
+    The end stays because it often is all that tells two names from a library apart.
+    """
+    text = short = " ".join(text.split())
+    keep = len(text) // 2
+    while keep > 1 and measure(short, points) > width:
+        keep -= 1
+        short = f"{text[:keep]}…{text[-keep:]}"
+    return short
+
+
+def wrapped(text: str, width: float, points: float, measure: Measure) -> list[str]:
+    """Return lines no wider than `width`. Only a word that is wider than that is split."""
+    lines = [""]
+    for word in WORD.findall(" ".join(text.split())):
+        joined = lines[-1] + word
+        if measure(joined, points) <= width:
+            lines[-1] = joined
+        elif measure(word.lstrip(), points) <= width:
+            lines.append(word.lstrip())
+        else:
+            for letter in word:
+                if measure(lines[-1] + letter, points) > width:
+                    lines[-1:] = [lines[-1].rstrip(), ""]
+                lines[-1] = (lines[-1] + letter).lstrip()
+    return lines
+
+
+def label(key: str, text: str, width: float, points: float, measure: Measure) -> Block:
+    """Return the room that a text takes within `width`."""
+    lines = wrapped(text, width - SLACK, points, measure)
+    widest = max(measure(line, points) for line in lines)
+    return Block(widest + SLACK, len(lines) * points * LINE_HEIGHT, key, "\n".join(lines), points)
+
 
 PAGE_WIDTH, PAGE_HEIGHT = 210, 297
 #: This leaves 180 mm, the usual width of a figure across two columns.

@@ -1,22 +1,56 @@
 """Where the installed packages are, and how Python comes to find them.
 
+There the libraries that QGIS is linked with come first in the search for symbols. The wheel would
+call a GDAL that it was not built for, and would point QGIS's PROJ at the wheel's database.
+
 Each installation has a new numbered folder, since Windows cannot replace a library that is in use.
 """
 
 from __future__ import annotations
 
+import ctypes
 import importlib
+import os
 import shutil
 import sys
 import sysconfig
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from importlib.machinery import EXTENSION_SUFFIXES, PathFinder
 from pathlib import Path
 from pkgutil import iter_modules
 from tempfile import mkdtemp
+from typing import Any
 
-from . import isolation
+
+class _BeforeRasterio:
+    """An import hook that finds nothing, and only loads the wheel's libraries in good time."""
+
+    @staticmethod
+    def find_spec(name: str, path: Any = None, target: Any = None) -> None:
+        spec = PathFinder.find_spec(name) if name == "rasterio" else None
+        if spec is None or spec.origin is None:
+            return
+        package = Path(spec.origin).parent
+        if package.with_name("rasterio.libs").is_dir():
+            for module in package.glob(f"*{EXTENSION_SUFFIXES[0]}"):
+                with suppress(OSError):  # the import will say what is wrong
+                    # A library is bound once, so the import gets it as it is bound here.
+                    ctypes.CDLL(str(module), getattr(os, "RTLD_DEEPBIND", 0))
+
+
+def start_isolation() -> None:
+    """Isolate the wheel when it is first imported, by RRLbS or by another plugin."""
+    if sys.platform == "linux" and _BeforeRasterio not in sys.meta_path:
+        sys.meta_path.insert(0, _BeforeRasterio)
+
+
+def stop_isolation() -> None:
+    """Take the hook out again."""
+    with suppress(ValueError):
+        sys.meta_path.remove(_BeforeRasterio)
+
 
 #: This file marks a folder that stands in for a package that is too old or broken.
 REPLACES = "replaces.txt"
@@ -73,13 +107,13 @@ def activate(profile: str) -> None:
     """Let this process import what has been installed. Jobs pass the path on to their children."""
     sys.path[:] = search_path(profile, spectra(profile), current(profile))
     importlib.invalidate_caches()
-    isolation.start()
+    start_isolation()
 
 
 def deactivate(profile: str) -> None:
     """Undo `activate`. What has been imported stays."""
     sys.path[:] = search_path(profile, None)
-    isolation.stop()
+    stop_isolation()
 
 
 def needs_restart(packages: Path) -> bool:

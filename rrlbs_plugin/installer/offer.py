@@ -1,4 +1,4 @@
-"""The offer to install, in the desktop's message bar and menu, and how it went."""
+"""The offer to install, in the desktop's message bar and menu, and the manual steps."""
 
 from __future__ import annotations
 
@@ -12,16 +12,46 @@ from typing import Any
 from qgis.core import Qgis
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QObject, QTimer, pyqtSignal
-from qgis.PyQt.QtWidgets import QAction, QProgressBar, QPushButton
+from qgis.PyQt.QtWidgets import (
+    QAction,
+    QDialog,
+    QDialogButtonBox,
+    QPlainTextEdit,
+    QProgressBar,
+    QPushButton,
+    QVBoxLayout,
+)
 
 from ...core import dependencies
-from ...core.dependencies import SPECTRA
+from ...core.dependencies import SPECTRA, install_advice, spectra_advice
 from ...core.monitor import Monitor
 from ...core.notices import Cancelled
 from . import folder
-from .failures import InstallError
-from .job import NO_NUMPY, install, install_spectra
-from .manual import manual_steps
+from .install import NO_NUMPY, InstallError, install, install_spectra
+
+
+def manual_steps(parent: Any, lacking: list[str], failure: InstallError | None) -> Any:
+    """Return a window whose text can be selected and copied."""
+    advice = spectra_advice() if lacking == [SPECTRA] else install_advice(lacking)
+    parts = [f"To install {', '.join(lacking)} by hand:", advice]
+    parts.append("Then restart QGIS.")
+    if failure is not None:
+        parts.insert(0, f"{failure} Not installed: {', '.join(lacking)}.")
+        if failure.details:
+            parts.append(f"Details:\n{failure.details}")
+    window = QDialog(parent)
+    window.setWindowTitle("Install RRLbS's packages by hand")
+    text = QPlainTextEdit("\n\n".join(parts))
+    text.setReadOnly(True)
+    buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Close)
+    buttons.rejected.connect(window.reject)
+    layout = QVBoxLayout(window)
+    layout.addWidget(text)
+    layout.addWidget(buttons)
+    line = window.fontMetrics().height()
+    window.resize(50 * line, 22 * line)
+    return window
+
 
 TITLE = "Install missing packages"
 

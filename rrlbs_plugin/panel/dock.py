@@ -19,11 +19,11 @@ from ...processing_provider.bridge.groups import title_of
 from ...processing_provider.bridge.parameters import with_labels
 from ...processing_provider.bridge.values import is_temporary
 from ..figure.layout import make_figure
-from . import project, runs, samples, saving
-from .markers import Markers
-from .plot import FIT, INK, Curve
+from . import project, runs, samples
+from .charts import FIT, INK, Curve
 from .plots_tab import PlotsTab
 from .reader import Reader
+from .samples import Markers
 from .widgets import Controls
 
 NO_RESULT = (
@@ -300,15 +300,15 @@ class Panel(QgsDockWidget):
         scenes = [Path(name) for name in self.whole.sources if name]
         temporary = [scene for scene in scenes if is_temporary(scene) and scene.is_file()]
 
-        def saved(moves: saving.Moves) -> None:
-            saving.repoint_layers(self.project, moves)
-            saving.repoint_reports(self.iface.mainWindow(), moves)
+        def saved(moves: project.Moves) -> None:
+            project.repoint_layers(self.project, moves)
+            project.repoint_reports(self.iface.mainWindow(), moves)
             self._listed = list(project.results(self.project))
-            self.show_result(str(saving.moved_path(source, moves)), False, f"Saved in {target}")
+            self.show_result(str(project.moved_path(source, moves)), False, f"Saved in {target}")
             self._follow_project()
 
         self.ui.say("Saving…")
-        self.reader.ask(lambda _: saving.copy_result(root, temporary, target), saved)
+        self.reader.ask(lambda _: project.copy_result(root, temporary, target), saved)
 
     def _show_report(self) -> None:
         QDesktopServices.openUrl(QUrl.fromLocalFile(str(self.inspection.result.files["report"])))

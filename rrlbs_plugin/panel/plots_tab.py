@@ -16,9 +16,8 @@ from ...processing_provider.algorithms.plots import show_plots
 from ...processing_provider.bridge import groups
 from ...processing_provider.bridge.values import is_temporary
 from . import project, runs
-from .entries import Entries, layer_in
+from .plot_entry import Entries, Stepper, layer_in
 from .plots_widgets import CHECK, NO_CHECK, PlotsControls
-from .stepping import Stepper
 
 NO_PLOTS = "Plots whose cover you enter show how right the map is, and correct its areas."
 #: The margin waits for a pause in typing of this many ms.

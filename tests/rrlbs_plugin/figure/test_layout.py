@@ -170,7 +170,7 @@ def test_the_scale_bar_is_true(project, tmp_path, crs, transform, metres, even, 
 
 
 def test_the_arrow_points_to_true_north_and_is_left_out_at_the_pole(project, tmp_path):
-    from rrlbs.rrlbs_plugin.figure.ground import ground_of
+    from rrlbs.rrlbs_plugin.figure.layout import ground_of
 
     east = Affine(30, 0, 1e6, 0, -30, 0)  # the pole lies to the left
     layout = make(project, tmp_path, ["A", "B"], crs="EPSG:3413", transform=east)

@@ -12,9 +12,8 @@ import pytest
 
 from rrlbs.core.dependencies import PACKAGES, Package, library_file
 from rrlbs.core.monitor import Monitor
-from rrlbs.rrlbs_plugin.installer import failures, folder, interpreter, wheels
-from rrlbs.rrlbs_plugin.installer.failures import InstallError
-from rrlbs.rrlbs_plugin.installer.job import install, install_spectra
+from rrlbs.rrlbs_plugin.installer import folder, install
+from rrlbs.rrlbs_plugin.installer.install import InstallError, install, install_spectra
 
 pytestmark = pytest.mark.newest_only
 
@@ -152,12 +151,12 @@ def test_qgis_is_never_taken_for_python(tmp_path, monkeypatch, platform, program
         path.touch()
     monkeypatch.setattr(sys, "executable", str(tmp_path / program))
     monkeypatch.setattr(sys, "base_prefix", str(tmp_path / prefix))
-    assert interpreter.candidates(platform) == [Path(tmp_path, python)]
+    assert install.candidates(platform) == [Path(tmp_path, python)]
 
 
 def test_pip_s_output_in_plain_words():
-    assert wheels.step("Collecting xarray>=0.19\n") == "Looking for xarray"
+    assert install.step("Collecting xarray>=0.19\n") == "Looking for xarray"
     output = "Collecting a\n  Downloading rasterio-1.4.4-cp311-cp311-win_amd64.whl (35.9 MB)\n"
-    assert wheels.step(output) == "Fetching rasterio 1.4.4 (35.9 MB)"
-    assert wheels.step(output + "Installing collected packages: a\n") == "Unpacking"
-    assert "disk" in str(failures.from_pip("OSError: [Errno 28] No space left on device"))
+    assert install.step(output) == "Fetching rasterio 1.4.4 (35.9 MB)"
+    assert install.step(output + "Installing collected packages: a\n") == "Unpacking"
+    assert "disk" in str(install.from_pip("OSError: [Errno 28] No space left on device"))

@@ -20,7 +20,7 @@ def opened(tmp_path):
     import processing
     from qgis.core import QgsVectorLayer
 
-    from rrlbs.rrlbs_plugin.panel.entries import Entries
+    from rrlbs.rrlbs_plugin.panel.plot_entry import Entries
 
     def entries(*rows, names=NAMES):
         features = [(point(n, n), row) for n, row in enumerate(rows)]
