@@ -182,7 +182,11 @@ def evaluate(arguments: Namespace, monitor: Monitor) -> list[str]:
     files = job.files_in(folder, reference, not arguments.no_report) if folder else {}
     # Asking for the figures a second time is no mistake.
     if not (arguments.output or arguments.overwrite) and any(p.exists() for p in files.values()):
-        monitor.warn(f"{folder} has an evaluation already. To replace it, add --overwrite.")
+        monitor.warn(
+            "evaluation-exists",
+            f"{folder} has an evaluation already. To replace it, add --overwrite.",
+            parameter="overwrite",
+        )
         files = {}
     scores = job.evaluate(
         result, reference, files, arguments.overwrite, monitor, None, arguments.classes

@@ -25,7 +25,7 @@ class Terminal:
     def monitor(self, is_cancelled: Callable[[], bool]) -> Monitor:
         """Return a monitor that reports here."""
         return Monitor(
-            self.progress, lambda message: self.say(f"rrlbs: warning: {message}"), is_cancelled
+            self.progress, lambda notice: self.say(f"rrlbs: warning: {notice.text}"), is_cancelled
         )
 
     def progress(self, done: float, stage: str) -> None:

@@ -10,11 +10,10 @@ import numpy as np
 from .arrays import Array
 from .fitting.transfer import Adapted, adapt, check_fit
 from .io.scene import Scene
-from .io.text import Warn, no_warning
 from .mapping import SinceFirst, Solution
 from .model.model import Model
-from .monitor import subprogress
-from .notices import InputError
+from .monitor import Monitor, subprogress
+from .notices import InputError, Notice, Warn, no_warning
 from .radiometry import Adjustment, change_thresholds, find_adjustment
 from .runtime import Runner
 from .sample import no_valid_pixels
@@ -32,9 +31,11 @@ def _without_cloud(model: Model, adapted: Adapted, runner: Runner) -> Adapted:
     clear = ~model.is_cloud(adapted.pixels[model.materials.picture_bands[0]], residuals)
     if 1 - clear.mean() > NOTABLE_CLOUD:
         runner.monitor.warn(
+            "cloud-screened",
             f"About {1 - clear.mean():.1%} of {adapted.input.scene.info.stem} is white, and too "
             "bright for the classes. It was taken for cloud or snow, and left out, but its thin "
-            "edges and shadows may count as change. To map it, use --keep-flagged."
+            "edges and shadows may count as change. To map it, use --keep-flagged.",
+            parameter="keep_flagged",
         )
     screened = replace(adapted.input, screens_cloud=True)
     sample = adapted.pixels, adapted.positions, adapted.inliers, adapted.residuals
@@ -44,15 +45,17 @@ def _without_cloud(model: Model, adapted: Adapted, runner: Runner) -> Adapted:
 def _warn_of_change(found: Adjustment, stem: str, first: str, warn: Warn) -> None:
     if not found.is_sound:
         warn(
+            "no-unchanged-ground",
             f"Too little of {stem} looks unchanged since {first} to tell light and haze from "
             "change. It was not adjusted, and its changed pixels are unreliable. Check that the "
-            "dates are aligned and clear, or map a larger area that has stable ground."
+            "dates are aligned and clear, or map a larger area that has stable ground.",
         )
     elif found.unchanged.mean() < LEAST_UNCHANGED:
         warn(
+            "little-unchanged-ground",
             f"Only {found.unchanged.mean():.0%} of {stem} looks unchanged since {first}, which may "
             "be too little to tell light and haze from change. Look at the adjustment in the "
-            "report, or map a larger area that has stable ground."
+            "report, or map a larger area that has stable ground.",
         )
 
 
@@ -85,7 +88,7 @@ def _compared(model: Model, first: Adapted, later: Adapted, runner: Runner) -> A
 
 def compare_dates(model: Model, scenes: Sequence[Scene], runner: Runner) -> Solution:
     """Sample dates that are on one grid. Only the first one's sample is kept meanwhile."""
-    inputs, unexplained, complaints, poor = [], [], list[str](), False
+    inputs, unexplained, complaints, poor = [], [], Monitor(), False
     with runner.monitor.stage("comparing", 0, 0.5) as progress:
         for number, scene in enumerate(scenes):
             adapted = adapt(
@@ -105,10 +108,10 @@ def compare_dates(model: Model, scenes: Sequence[Scene], runner: Runner) -> Solu
             if adapted.pixels.size:
                 # If the first date fits poorly, so do all that were made to look like it.
                 unexplained.append(
-                    check_fit(model, adapted, no_warning if poor else complaints.append)
+                    check_fit(model, adapted, no_warning if poor else complaints.warn)
                 )
-                poor = poor or bool(complaints and not number)
-    advice = ["All dates are made to look like the first, so fit the model on that one."] * poor
-    for message in complaints + advice:
-        runner.monitor.warn(message)
+                poor = poor or bool(complaints.warnings and not number)
+    advice = "All dates are made to look like the first, so fit the model on that one."
+    for notice in complaints.warnings + [Notice("poor-first-date", advice)] * poor:
+        runner.monitor.warn(*notice)
     return Solution.applying(model, inputs, unexplained)

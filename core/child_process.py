@@ -88,7 +88,7 @@ def serve(descriptor: int) -> None:
         signal.signal(signal.SIGTERM, lambda number, _: signals.append(number))
         monitor = Monitor(
             lambda done, stage: connection.send(("progress", done, stage)),
-            lambda message: connection.send(("warning", message)),
+            lambda notice: connection.send(("warning", *notice)),
             lambda: bool(signals) or connection.poll(),
         )
         try:

@@ -20,6 +20,7 @@ from .io.decoder import Decoder
 from .io.scene import ArrayScene, Block, Scene
 from .model.model import Diagnostics, Model
 from .monitor import Progress
+from .notices import Notice
 from .outputs import SHARES
 from .runtime import Runner
 from .sample import Sample
@@ -290,7 +291,7 @@ class Solution:
 
     model: Model
     inputs: list[Input]
-    warnings: Sequence[str]
+    warnings: Sequence[Notice]
 
     @classmethod
     def of(cls, model: Model, sample: Sample, solved: list[Array] | None = None) -> Solution:
@@ -305,7 +306,7 @@ class Solution:
     def applying(cls, model: Model, inputs: list[Input], unexplained: list[float]) -> Solution:
         """Pair an earlier run's model with scenes, of which these shares resemble no mixture."""
         diagnostics = Diagnostics(unexplained_share=sum(unexplained) / len(unexplained))
-        warnings = [f"From the run that made the model: {message}" for message in model.warnings]
+        warnings = [notice.after("From the run that made the model: ") for notice in model.warnings]
         return cls(replace(model, diagnostics=diagnostics), inputs, warnings)
 
     def mapper(self, number: int) -> Mapper:

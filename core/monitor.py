@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from types import FrameType
 
-from .notices import Cancelled
+from .notices import Cancelled, Notice, Severity
 
 #: Called often with the share of the work that is done. It raises to cancel.
 Progress = Callable[[float], None]
@@ -30,9 +30,9 @@ class Monitor:
     """A front end sets the three callbacks. They are called on the job's own thread."""
 
     on_progress: Callable[[float, str], None] = lambda done, stage: None
-    on_warning: Callable[[str], None] = lambda message: None
+    on_warning: Callable[[Notice], None] = lambda notice: None
     is_cancelled: Callable[[], bool] = lambda: False
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
     timings: dict[str, float] = field(default_factory=dict)
 
     def check(self) -> None:
@@ -40,11 +40,18 @@ class Monitor:
         if self.is_cancelled():
             raise Cancelled("Cancelled. No result was written or replaced.")
 
-    def warn(self, message: str) -> None:
+    def warn(
+        self,
+        code: str,
+        text: str,
+        severity: Severity = Severity.WARNING,
+        parameter: str | None = None,
+    ) -> None:
         """Pass a warning on, once, and keep it for the run's record."""
-        if message not in self.warnings:
-            self.warnings.append(message)
-            self.on_warning(message)
+        notice = Notice(code, text, severity, parameter)
+        if notice not in self.warnings:
+            self.warnings.append(notice)
+            self.on_warning(notice)
 
     def early_progress(self, name: str) -> Progress:
         """Return the callback for work that comes before the job's own progress starts."""

@@ -354,7 +354,8 @@ class Options:
         if bool(self.quality) != bool(values or bits) or max(bits, default=0) > 63:
             raise OptionError(
                 "A quality raster (--quality) goes with the values (--quality-values) or the bits "
-                "from 0 to 63 (--quality-bits) that mark its bad pixels. Give both."
+                "from 0 to 63 (--quality-bits) that mark its bad pixels. Give both.",
+                parameter="quality",
             )
 
 

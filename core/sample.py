@@ -29,7 +29,7 @@ from .io.grid import Grid
 from .io.scene import Block, FileScene, Picked, Scene
 from .model.materials import NOISY, NOISY_WEIGHT
 from .monitor import Progress, subprogress
-from .notices import InputError, OptionError
+from .notices import InputError, OptionError, Severity
 from .options import Options, parse_band_list
 from .runtime import Runner
 from .spectra import noise
@@ -438,7 +438,8 @@ def _declared_reasons(scenes: Sequence[Scene], options: Options) -> Array:
     if listed and listed[-1] > count:
         raise OptionError(
             f"The bands to leave out (--bad-bands) include {listed[-1]}, but the scene has only "
-            f"{count}. Correct the list."
+            f"{count}. Correct the list.",
+            parameter="bad_bands",
         )
     reasons = np.full(count, "", object)
     for scene in scenes:
@@ -510,7 +511,7 @@ def take_sample(
     flagged = [drawn.flagged[number] for number in range(len(scenes))]
     for scene, count in zip(scenes, flagged):
         if count:
-            warn(_about_flags(scene, count, options))
+            warn("pixels-flagged", _about_flags(scene, count, options))
     if not len(drawn.positions):
         raise no_valid_pixels(scenes)
     found, whole = judge(drawn.values, keep_constant=covered is not None)
@@ -529,22 +530,26 @@ def take_sample(
     pixels /= level
 
     for scene in scenes:
-        for message in scene.info.warnings:
-            warn(message)
+        for notice in scene.info.warnings:
+            warn(*notice)
     for number, value in sorted(fills - {(n, s.info.fill) for n, s in enumerate(scenes)}):
         warn(
+            "undeclared-fill",
             f"{scenes[number].info.stem} has pixels with {value:g} in every band, and does not "
-            "declare that as no-data. They were taken for fill and left out."
+            "declare that as no-data. They were taken for fill and left out.",
+            Severity.INFO,
         )
     if holed > NOTABLE_HOLES:
         warn(
+            "pixels-with-holes",
             f"{holed:.0%} of the pixels lack a value in some used band, and were left "
-            "out. If that is unexpected, check that the no-data value is not a real value too."
+            "out. If that is unexpected, check that the no-data value is not a real value too.",
         )
     if (some < 0).mean() > NOTABLE_NEGATIVES:
         warn(
+            "negative-values",
             f"{(some < 0).mean():.0%} of the values are negative. Unmixing needs reflectance or "
-            "radiance, not components or decibels. Check the scene's offset."
+            "radiance, not components or decibels. Check the scene's offset.",
         )
     return Sample(
         scenes,

@@ -13,8 +13,7 @@ from .arrays import Array
 from .io.grid import mostly_overlap
 from .io.multispectral import stored_scaling
 from .io.scene import Scene
-from .io.text import Warn
-from .notices import InputError
+from .notices import InputError, Severity, Warn
 from .spectra.similarity import (
     OTHER_QUANTITY,
     SUSPECT_OFFSET,
@@ -44,8 +43,9 @@ def unit_factor(found: Likeness, offset: float, name: str, other: str, warn: War
     if found.factor == 1:
         if not found.converts:
             warn(
+                "brightness-mismatch",
                 f"{name} is {found.ratio:.2g} times as bright as {other}. Check that both have the "
-                "same units and processing level."
+                "same units and processing level.",
             )
         return 1.0
     if abs(offset) > SUSPECT_OFFSET and found.angle <= 2 * OTHER_QUANTITY and found.converts:
@@ -60,7 +60,11 @@ def unit_factor(found: Likeness, offset: float, name: str, other: str, warn: War
             "reflectance, or a scale or offset may be missing. Bring both to the same units, or "
             "fit a model on each."
         )
-    warn(f"{name} was multiplied by {found.factor:g} to match the units of {other}.")
+    warn(
+        "scene-rescaled",
+        f"{name} was multiplied by {found.factor:g} to match the units of {other}.",
+        Severity.INFO,
+    )
     return found.factor
 
 
@@ -98,7 +102,10 @@ def in_same_units(
             converted[number] = scene if factor == 1 else rescaled(scene, factor)
         if are_dates and found.factor == 1 and abs(offset) > SUSPECT_OFFSET:
             higher, lower = names if offset > 0 else names[::-1]
-            warn(f"{higher} may have an offset that {lower} lacks, {OFFSET_REMEDY}")
+            warn(
+                "suspected-offset",
+                f"{higher} may have an offset that {lower} lacks, {OFFSET_REMEDY}",
+            )
     return converted
 
 
@@ -121,7 +128,8 @@ def without_stored_offset(scene: Scene, pixels: Array, warn: Warn) -> Scene:
     pixels *= scale
     pixels += offset
     warn(
+        "scale-applied",
         f"{Path(scene.info.name).name} holds stored numbers, so the scale ({scale:g}) and offset "
-        f"({offset:g}) of its sensor's surface reflectance were applied."
+        f"({offset:g}) of its sensor's surface reflectance were applied.",
     )
     return rescaled(scene, scale, offset)

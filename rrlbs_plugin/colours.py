@@ -38,15 +38,15 @@ def _restyle(layer: Any, composite: Any) -> None:
 def show_in_colour(iface: Any, name: str) -> None:
     """Give the selected scenes one of `COMPOSITES`. The bands are chosen in the background."""
 
-    def complain(message: str) -> None:
+    def complain(error: RRLbSError) -> None:
         algorithm = QgsApplication.processingRegistry().algorithmById("rrlbs:picture")
-        text = with_labels(message, algorithm) + f" {_USE_ALGORITHM}" * ("--" in message)
+        text = with_labels(error.notice, algorithm) + f" {_USE_ALGORITHM}" * bool(error.parameter)
         iface.messageBar().pushMessage("RRLbS", escape(text), Qgis.MessageLevel.Warning, 0)
 
     selected = list(filter(can_be_scene, iface.layerTreeView().selectedLayersRecursive()))
     layers = selected or [selected_scene()]
     if layers[0] is None or complaint():
-        return complain(complaint() or "Select a scene in the Layers panel first.")
+        return complain(InputError(complaint() or "Select a scene in the Layers panel first."))
     from ..core.jobs.picture import composites
 
     sources, ids = [file_of(layer, None) for layer in layers], [layer.id() for layer in layers]
@@ -63,7 +63,7 @@ def show_in_colour(iface: Any, name: str) -> None:
                 if layer is not None:
                     _restyle(layer, composite)
         except RRLbSError as refusal:
-            complain(str(refusal))
+            complain(refusal)
 
     task = QgsTask.fromFunction(f"Choosing the bands for {name}", choose, on_finished=finish)
     _running.append(task)

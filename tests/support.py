@@ -264,6 +264,11 @@ def purest_points(abundance, names, each=4):
     ]
 
 
+def noting(texts):
+    """Return a `Warn` that adds each warning's text to a list."""
+    return lambda code, text, *rest, **named: texts.append(text)
+
+
 def described(source, **options):
     """Return what is known of a scene before its pixels are read."""
     with open_scenes([source], Options(**options), Monitor()) as (scene,):

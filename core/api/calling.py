@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar, cast, overload
 
 from ..monitor import Monitor
-from ..notices import OptionError, RRLbSWarning
+from ..notices import Notice, OptionError, RRLbSWarning
 from ..options import EXPERIMENT_SPECS, SPECS
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -104,14 +104,16 @@ def maps_scenes(function: Callable[Concatenate[Any, Rest], Any]) -> MapsScenes[R
     return cast("MapsScenes[Rest]", public(function))
 
 
-def _warn_the_caller(message: str) -> None:
+def _warn_the_caller(notice: Notice) -> None:
     """Warn at the line that called into this package, however deep within it the job is."""
     frame, depth, outermost = inspect.currentframe(), 1, 1
     while frame:
         if Path(frame.f_code.co_filename).is_relative_to(_CORE):
             outermost = depth
         frame, depth = frame.f_back, depth + 1
-    warnings.warn(message, RRLbSWarning, stacklevel=outermost + 1)
+    warning = RRLbSWarning(notice.text)
+    warning.notice = notice
+    warnings.warn(warning, stacklevel=outermost + 1)
 
 
 def monitor_for(progress: ProgressCallback | None = None) -> Monitor:

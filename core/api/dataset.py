@@ -16,7 +16,7 @@ from ..mapping import Layers
 from ..model.materials import NOISY, Materials
 from ..model.model import Model
 from ..model.storage import model_from_text, model_to_text
-from ..notices import OptionError
+from ..notices import Notice, OptionError
 from ..outputs import CHANGE_MAPS, SHARES
 from ..results.description import request_of
 from ..results.reader import all_layers
@@ -123,9 +123,9 @@ def _dataset(result: Result, scene: SceneResult) -> xr.Dataset:
     return xr.Dataset(variables | _by_plots(result), coordinates)
 
 
-def to_datasets(result: Result, warnings: list[str]) -> list[xr.Dataset]:
+def to_datasets(result: Result, warnings: list[Notice]) -> list[xr.Dataset]:
     """Return a Dataset for each input."""
-    shared = {"rrlbs_version": VERSION, "warnings": "\n".join(warnings)}
+    shared = {"rrlbs_version": VERSION, "warnings": "\n".join(notice.text for notice in warnings)}
     if result.model:
         shared[_MODEL] = model_to_text(result.model)
     request = request_of(result.record)
@@ -219,7 +219,7 @@ def dates_of(source: Any) -> list[Any]:
     return [date for data in several(source) for date in _split(data)]
 
 
-def along_time(result: Result, warnings: list[str]) -> xr.Dataset:
+def along_time(result: Result, warnings: list[Notice]) -> xr.Dataset:
     """Return the dates of a result as one Dataset, on the first one's coordinates."""
     first, *later = to_datasets(result, warnings)
     first = first.drop_vars([name for name in ("time", "date") if name in first.coords])

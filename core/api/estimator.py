@@ -112,8 +112,8 @@ class RRLbS:
         cube = xr.DataArray(_as_cube(_checked(X)), dims=("y", "x", "band"))
         with open_scenes([cube], options, monitor) as scenes, runner(options, monitor) as workers:
             self._model: Model = solve(scenes, count, workers).model
-        for message in self._model.warnings:
-            monitor.warn(message)
+        for notice in self._model.warnings:
+            monitor.warn(*notice)
         self.components_: Array = self._model.materials.endmembers.T
         self.n_features_in_: int = cube.shape[2]
         self.n_iter_: int = self._model.diagnostics.resolved["iterations"]

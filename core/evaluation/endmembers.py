@@ -13,9 +13,9 @@ from ..arrays import Array
 from ..io import gdal
 from ..io.grid import Grid, strips
 from ..io.libraries.read import ENDMEMBER_TABLE, read_library
-from ..io.text import Warn, write_table
+from ..io.text import write_table
 from ..monitor import Monitor
-from ..notices import InputError
+from ..notices import InputError, Warn
 from ..outputs import SCENE_FILES
 from ..results.staging import staged
 from ..results.writer import RasterWriter
@@ -162,7 +162,9 @@ def score_endmembers(
         wanted.names, [found.names[i] for i in pairing.order], pairing.angles.tolist()
     )
     if wanted.grid and not found.grid:
-        monitor.warn("The result has no abundance raster, so only its spectra were scored.")
+        monitor.warn(
+            "no-abundance", "The result has no abundance raster, so only its spectra were scored."
+        )
     with staged(found.files + wanted.files, overwrite) as staging:
         table = staging.reserve(outputs["table"]) if "table" in outputs else None
         if found.grid and wanted.grid:
@@ -206,7 +208,8 @@ def _compare_maps(
         raise InputError("No pixel is valid in both the result and the reference. Check the masks.")
     if lacking:
         monitor.warn(
-            f"The result lacks {lacking:,} of the reference's pixels. RMSE is over the rest."
+            "pixels-missing",
+            f"The result lacks {lacking:,} of the reference's pixels. RMSE is over the rest.",
         )
     if writer:
         writer.finish()

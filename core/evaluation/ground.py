@@ -16,9 +16,8 @@ from ..io.grid import centres
 from ..io.libraries.library import classes_of
 from ..io.plots import REST, Plots, classes_meant, labelled_plots, listed, read_plots
 from ..io.reference_maps import LEAST_KNOWN, ClassPolygons, ReferenceRaster, tiles_touching
-from ..io.text import Warn
 from ..monitor import Progress, subprogress
-from ..notices import InputError
+from ..notices import InputError, Warn
 from ..outputs import SHARES
 from ..results.pixels import values_at
 from ..results.reader import read_layers

@@ -14,12 +14,11 @@ from ..cover.plots import LEAST_TO_LEARN, PlotSpectra, learn_from_plots
 from ..io.libraries.read import CREDIT
 from ..io.plots import REST, Plots, classes_meant, listed
 from ..io.scene import Scene
-from ..io.text import Warn
 from ..limits import MAX_KNOWN_ENDMEMBERS
 from ..mapping import Solution
 from ..model.model import Diagnostics
 from ..monitor import Progress, subprogress
-from ..notices import InputError
+from ..notices import InputError, Warn
 from ..options import MIN_ENDMEMBERS
 from ..runtime import Runner
 from ..sample import Sample, take_sample
@@ -50,7 +49,10 @@ def _plot_classes(plots: Plots, labelled: list[str], warn: Warn) -> tuple[list[s
             fractions[:, len(names)] = column
             names.append(field)
         else:
-            warn(f"No plot holds any {field}, and no labels of it are in use, so it is not mapped.")
+            warn(
+                "class-not-in-plots",
+                f"No plot holds any {field}, and no labels of it are in use, so it is not mapped.",
+            )
     fractions, source = fractions[:, : len(names)], plots.layer.name
     if labelled and not fractions[:, : len(labelled)].any():
         raise InputError(
@@ -59,8 +61,9 @@ def _plot_classes(plots: Plots, labelled: list[str], warn: Warn) -> tuple[list[s
         )
     if labelled and len(names) > len(labelled):
         warn(
+            "class-only-in-plots",
             f"These classes are not among the labels' ({listed(labelled)}), and were learned from "
-            f"the plots alone: {listed(names[len(labelled) :])}. If one is misspelt, rename it."
+            f"the plots alone: {listed(names[len(labelled) :])}. If one is misspelt, rename it.",
         )
     if not MIN_ENDMEMBERS <= len(names) <= MAX_KNOWN_ENDMEMBERS or len(fractions) < LEAST_TO_LEARN:
         raise InputError(

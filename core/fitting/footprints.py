@@ -11,9 +11,8 @@ from ..arrays import Array
 from ..io.geometry import SUBPIXELS, footprint, in_crs_of
 from ..io.grid import Grid, centres
 from ..io.plots import Plots, listed, warn_left_out
-from ..io.text import Warn
 from ..monitor import Progress, subprogress
-from ..notices import InputError
+from ..notices import InputError, Warn
 from ..runtime import Runner
 from ..sample import Sample, split_positions
 from ..survey.design import is_spread

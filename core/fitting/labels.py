@@ -21,12 +21,11 @@ from ..io.libraries.matching import on_bands
 from ..io.plots import field_name, listed
 from ..io.reference_maps import LEAST_KNOWN, ReferenceRaster, tiles_touching
 from ..io.scene import Block, Scene, SceneInfo
-from ..io.text import Warn
 from ..io.vectors import Features, features_in, is_raster
 from ..legend import colours_in
 from ..limits import MAX_KNOWN_ENDMEMBERS
 from ..monitor import Progress, subprogress
-from ..notices import InputError
+from ..notices import InputError, Warn
 from ..options import MIN_ENDMEMBERS
 from ..runtime import Runner
 from ..sample import Sample
@@ -98,7 +97,10 @@ def _without_overlaps(
         others = listed([str(ids[other]) for other in inner])
         found.append(f"sample {ids[feature]} ({classes[feature]}) overlaps {others}{fate}")
     if found:
-        warn(f"Where samples of two classes overlap, the smaller counts: {'; '.join(found[:5])}.")
+        warn(
+            "samples-overlap",
+            f"Where samples of two classes overlap, the smaller counts: {'; '.join(found[:5])}.",
+        )
     return kept
 
 
@@ -153,9 +155,10 @@ def read_marks(
         if not same.all():
             changed = [str(layer.feature_ids[feature]) for feature in np.unique(features[~same])]
             warn(
+                "samples-changed",
                 f"{len(changed)} samples look different in {scene.info.stem} than on an earlier "
                 f"input, so the ground may have changed, and they were not used there: "
-                f"{listed(changed)}. Give first the date on which they were marked."
+                f"{listed(changed)}. Give first the date on which they were marked.",
             )
         for feature in set(features.tolist()) - earlier.keys() if are_dates else ():
             earlier[feature] = values[:, features == feature].mean(axis=1)
@@ -165,8 +168,9 @@ def read_marks(
     off, blank = len(chosen) - len(on_scene), len(on_scene) - len(set(found.tolist()))
     if off or blank:
         warn(
+            "samples-left-out",
             f"{off + blank} of the {len(chosen)} samples were left out: {off} off the scene, and "
-            f"{blank} on no-data or masked pixels."
+            f"{blank} on no-data or masked pixels.",
         )
     return np.hstack([sample.pixels[:, :0], *spectra]), found
 
@@ -261,7 +265,10 @@ def _with_class(classes: list[str], what: str, warn: Warn) -> list[int]:
     if not chosen:
         raise InputError(f"None of the {what} has a class. Fill in the field, or choose another.")
     if len(chosen) < len(classes):
-        warn(f"{len(classes) - len(chosen)} of the {what} have no class, and were left out.")
+        warn(
+            "no-class",
+            f"{len(classes) - len(chosen)} of the {what} have no class, and were left out.",
+        )
     return chosen
 
 
@@ -279,7 +286,10 @@ def library_items(library: Library, field: str | None, scene: SceneInfo, warn: W
     short &= np.isin(labels, labels[~short])  # a class with no better spectra keeps them
     if short.any():
         listed = ", ".join(library.spectra[number].name for number in chosen[short][:5])
-        warn(f"{short.sum()} spectra lack many of the bands, and were left out: {listed}.")
+        warn(
+            "spectra-lack-bands",
+            f"{short.sum()} spectra lack many of the bands, and were left out: {listed}.",
+        )
     titles = [spectrum.name for spectrum in library.spectra]
     return Items(classes, titles, spectra[:, ~short], chosen[~short], False)
 
@@ -325,12 +335,13 @@ def gather(sources: Sequence[Items], warn: Warn) -> tuple[list[str], Labelled, l
     classes = [spellings.setdefault(name.casefold(), name) for name in classes]
     names = list(dict.fromkeys(classes[group] for group in np.sort(groups)))
     for name in (name for name in spellings.values() if name and name not in names):
-        warn(f"The class {name} has no usable sample, and was left out.")
+        warn("class-without-samples", f"The class {name} has no usable sample, and was left out.")
     if not MIN_ENDMEMBERS <= len(names) <= MAX_KNOWN_ENDMEMBERS:
         raise InputError(
             f"The spectra are of {len(names)} class(es) ({', '.join(names[:5])}), and cover takes "
             f"from {MIN_ENDMEMBERS} to {MAX_KNOWN_ENDMEMBERS}. Label all that the scene holds, and "
-            "check the class field (--classes)."
+            "check the class field (--classes).",
+            parameter="classes",
         )
     labelled = Labelled(
         np.hstack([items.spectra for items in sources]).astype(np.float32),

@@ -9,9 +9,8 @@ import numpy as np
 from ..arrays import Array
 from ..io.bands import Bands
 from ..io.multispectral import stored_scaling
-from ..io.text import Warn
 from ..model.materials import NOISY_WEIGHT
-from ..notices import InputError
+from ..notices import InputError, Severity, Warn
 from ..sample import Sample
 from ..spectra.similarity import VAPOUR_DIP, brightest, darkest, hides_offset, vapour_dip
 from ..units import OFFSET_REMEDY, least_stored
@@ -55,11 +54,12 @@ def _check_offset(spectra: Array, source: str, sample: Sample, scene: str, warn:
         )
         if darkest(pixels) > SURE_OFFSET * brightest(pixels):
             raise InputError(message)
-        warn(message)
+        warn("suspected-offset", message)
     elif _may_keep_offset(darkest(pixels) * sample.level, sample.scenes[0].info.bands):
         warn(
+            "suspected-offset",
             f"No value of {scene} is much below {darkest(pixels) * sample.level:.4g}. Unless all "
-            f"its ground is that bright, it still has its sensor's offset, {OFFSET_REMEDY}"
+            f"its ground is that bright, it still has its sensor's offset, {OFFSET_REMEDY}",
         )
 
 
@@ -75,5 +75,9 @@ def library_in_sample_units(spectra: Array, source: str, sample: Sample, warn: W
     if 1 / UNIT_MISMATCH < ratio < UNIT_MISMATCH:
         return spectra
     factor = 10.0 ** round(np.log10(ratio))
-    warn(f"The library was multiplied by {factor:g} to match the scene's units.")
+    warn(
+        "library-rescaled",
+        f"The library was multiplied by {factor:g} to match the scene's units.",
+        Severity.INFO,
+    )
     return spectra * factor

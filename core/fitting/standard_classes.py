@@ -14,10 +14,9 @@ from ..cover.learn import rough_cover
 from ..io.libraries.read import CLASS_FIELD, standard_library
 from ..io.plots import classes_meant
 from ..io.scene import SceneInfo
-from ..io.text import Warn
 from ..legend import BUILT_CLASS, SNOW_CLASS, STANDARD_CLASSES, WATER_CLASS
 from ..monitor import Progress
-from ..notices import InputError, OptionError
+from ..notices import InputError, OptionError, Warn
 from ..options import MIN_ENDMEMBERS
 from ..runtime import Runner
 from ..sample import Sample
@@ -56,12 +55,14 @@ def _named(text: str) -> list[str]:
         if not meant:
             raise OptionError(
                 f"{item!r} is no standard class. With no library or samples, the classes "
-                f"(--classes) are some of: {', '.join(STANDARD_CLASSES)}."
+                f"(--classes) are some of: {', '.join(STANDARD_CLASSES)}.",
+                parameter="standard_classes",
             )
         chosen.update(meant)
     if len(chosen) < MIN_ENDMEMBERS:
         raise OptionError(
-            "Name at least two classes (--classes), since a pixel is shared among them."
+            "Name at least two classes (--classes), since a pixel is shared among them.",
+            parameter="standard_classes",
         )
     return [STANDARD_CLASSES[number] for number in sorted(chosen)]
 
@@ -76,8 +77,9 @@ def _check_bands(wavelengths: Array, name: str, warn: Warn) -> None:
         )
     if not has[4:].any():
         warn(
+            "no-swir",
             f"{name} has no short-wave infrared bands, so dry vegetation, bare ground and built "
-            "surfaces can hardly be told apart. Merge them, or mark samples."
+            "surfaces can hardly be told apart. Merge them, or mark samples.",
         )
 
 
@@ -129,7 +131,8 @@ class StandardLabels(Labels):
         if np.isnan(wavelengths).all():
             raise InputError(
                 f"{Path(scene.name).name} has no wavelengths, which cover with no labels needs. "
-                "Give its sensor (--sensor) or its wavelengths (--wavelengths), or mark samples."
+                "Give its sensor (--sensor) or its wavelengths (--wavelengths), or mark samples.",
+                parameter="sensor",
             )
         _check_bands(wavelengths[np.isfinite(wavelengths)], Path(scene.name).name, warn)
         listed = library_items(standard_library(), CLASS_FIELD, scene, warn)
@@ -158,7 +161,10 @@ class StandardLabels(Labels):
             if found.sum() >= (1 if label in self.wanted else LEAST_PIXELS):
                 by_class[label] = thinned(pixels[:, found], MOST_PIXELS)
             elif label in self.wanted:
-                warn(f"No pixel of {name} is plainly {label}, so that class was left out.")
+                warn(
+                    "class-not-found",
+                    f"No pixel of {name} is plainly {label}, so that class was left out.",
+                )
         return by_class
 
     def read(
@@ -178,7 +184,8 @@ class StandardLabels(Labels):
             if len(found) < MIN_ENDMEMBERS:
                 raise InputError(
                     "The scene plainly holds fewer than two of the named classes. Name at least "
-                    "two classes (--classes) that it holds, or let the scene decide."
+                    "two classes (--classes) that it holds, or let the scene decide.",
+                    parameter="standard_classes",
                 )
             return of(found)
         names, labelled, _ = of(list(by_class))
@@ -187,7 +194,9 @@ class StandardLabels(Labels):
         absent = _absent(names, cover)
         if absent:
             warn(
+                "classes-absent",
                 f"These classes seem absent, and were not mapped: {', '.join(absent)}. To choose "
-                "the classes yourself, name them (--classes)."
+                "the classes yourself, name them (--classes).",
+                parameter="standard_classes",
             )
         return of([name for name in names if name not in absent])

@@ -11,13 +11,12 @@ import numpy as np
 from ..arrays import Array
 from ..io.decoder import Decoder
 from ..io.scene import Scene, SceneInfo
-from ..io.text import Warn
 from ..mapping import Input
 from ..model.conversion import Conversion, conversion
 from ..model.materials import NOISY_WEIGHT
 from ..model.model import Model
 from ..monitor import Progress
-from ..notices import InputError
+from ..notices import InputError, Notice, Warn
 from ..runtime import Runner
 from ..sample import NoValidPixels, Sample, take_sample
 from ..spectra.noise import band_noise, second_moments
@@ -138,39 +137,56 @@ def _decoder(model: Model, info: SceneInfo, matrix: Array) -> Decoder:
     return Decoder(used, scale, offset, info.nodata, matrix)
 
 
-def _about_bands(model: Model, info: SceneInfo, found: Conversion) -> Iterator[str]:
+def _about_bands(model: Model, info: SceneInfo, found: Conversion) -> Iterator[Notice]:
     name, start = _name(info), f"of the model's {model.materials.used.sum()} bands"
     if np.isnan(info.bands.wavelengths).all() and np.isfinite(model.materials.wavelengths).any():
         yield (
-            f"{name} has no wavelengths, so its bands were taken to be the model's, in order. If "
-            "it is from another sensor, give them with --wavelengths or --sensor."
+            Notice(
+                "bands-matched-by-order",
+                f"{name} has no wavelengths, so its bands were taken to be the model's, in order. "
+                "If it is from another sensor, give them with --wavelengths or --sensor.",
+                parameter="wavelengths",
+            )
         )
     if found.resampled:
-        yield f"{name} has other bands, so {found.resampled} {start} were resampled from them."
+        yield Notice(
+            "bands-resampled",
+            f"{name} has other bands, so {found.resampled} {start} were resampled from them.",
+        )
     if found.estimated:
         yield (
-            f"{found.estimated} {start} have no usable match in {name}, and were estimated from "
-            f"the bands that it has. On the model's own scene, that moves {found.moved:.1%} of the "
-            "area."
+            Notice(
+                "bands-estimated",
+                f"{found.estimated} {start} have no usable match in {name}, and were estimated "
+                "from the bands that it has. On the model's own scene, that moves "
+                f"{found.moved:.1%} of the area.",
+            )
         )
 
 
-def _about_fit(model: Model, name: str, residual: float, unexplained: float) -> Iterator[str]:
+def _about_fit(model: Model, name: str, residual: float, unexplained: float) -> Iterator[Notice]:
     """Yield a warning if a scene's mean residual or its unexplained share is too large."""
     baseline = model.baseline
     signal = np.linalg.norm(baseline.pixels, axis=0).mean()
     worse = residual / max(baseline.mean_residual, SMALL_RESIDUAL * signal)
     if worse > WORSE:
         yield (
-            f"The model explains {name} much worse than its own scene: the residual is "
-            f"{worse:.1f} times as large. The scene may hold other materials, or differ in season "
-            "or correction. Look at the residual map, or fit a model on this scene."
+            Notice(
+                "poor-fit",
+                f"The model explains {name} much worse than its own scene: the residual is "
+                f"{worse:.1f} times as large. The scene may hold other materials, or differ in "
+                "season or correction. Look at the residual map, or fit a model on this scene.",
+            )
         )
     elif unexplained > baseline.unexplained_share + MORE_UNEXPLAINED:
         yield (
-            f"The model explains part of {name} much worse than its own scene: "
-            f"{unexplained:.1%} of the pixels resemble no mixture of its materials. The residual "
-            "map shows where. Mask them if they are cloud, or fit a model that includes them."
+            Notice(
+                "partly-poor-fit",
+                f"The model explains part of {name} much worse than its own scene: "
+                f"{unexplained:.1%} of the pixels resemble no mixture of its materials. The "
+                "residual map shows where. Mask them if they are cloud, or fit a model that "
+                "includes them.",
+            )
         )
 
 
@@ -179,8 +195,8 @@ def check_fit(model: Model, adapted: Adapted, warn: Warn) -> float:
     residuals, inliers = adapted.residuals, adapted.inliers
     unexplained = float((residuals > model.baseline.residual_limit).mean())
     usual = residuals[inliers | ~inliers.any()].mean()
-    for message in _about_fit(model, _name(adapted.input.scene.info), usual, unexplained):
-        warn(message)
+    for notice in _about_fit(model, _name(adapted.input.scene.info), usual, unexplained):
+        warn(*notice)
     return unexplained
 
 
@@ -227,8 +243,8 @@ def adapt(
         pixels, alike, errors = compared(found)
     offset = _offset(model, pixels) if alike.factor != 1 else 0.0  # it matters only then
     factor = unit_factor(alike, offset, _name(info), "the model", warn)
-    for message in _about_bands(model, info, found):
-        warn(message)
+    for notice in _about_bands(model, info, found):
+        warn(*notice)
     decoder = _decoder(model, info, found.matrix * factor)
     return Adapted(
         Input(scene, decoder, sample.flagged[0], factor=factor),

@@ -295,7 +295,8 @@ def checked_wavelengths(
     if len(centres) != count:
         raise InputError(
             f"{source} lists {len(centres)} wavelengths, but {scene} has {count} bands. Give "
-            "--wavelengths a line for each band, the bad ones included."
+            "--wavelengths a line for each band, the bad ones included.",
+            parameter="wavelengths",
         )
     if not (np.isfinite(centres) & (centres > 0)).all():
         raise InputError(f"{source} lacks a positive wavelength for some band. Correct it.")

@@ -14,7 +14,7 @@ import numpy as np
 from rasterio.crs import CRS
 
 from ..monitor import Monitor
-from ..notices import InputError, OptionError, RRLbSError
+from ..notices import InputError, Notice, OptionError, RRLbSError
 from ..options import Options, parse_flag_list
 from ..outputs import MOSAIC_FILES, SCENE_FILES
 from ..spectra.resample import SAME_NM
@@ -83,7 +83,8 @@ def _as_told(info: SceneInfo, name: str, keys: dict[int, str | None], named: boo
         fault = f"has {len(keys)} unnamed bands, but a stack of {sensor.title} is {listed}"
     raise OptionError(
         f"{info.stem} {fault}. Choose another sensor (--sensor), or leave that out and list the "
-        "band centres with --wavelengths."
+        "band centres with --wavelengths.",
+        parameter="sensor",
     )
 
 
@@ -106,8 +107,12 @@ def _without(info: SceneInfo, others: list[int]) -> SceneInfo:
     flagged = bands.flagged | np.isin(np.arange(len(bands)), others)
     listed = ", ".join(bands.names[index] for index in others[:12]) + ", …" * (len(others) > 12)
     notes = tuple(
-        f"The layer {bands.names[index]} of {info.stem} may mark cloud, but leaves no pixel out. "
-        "To have it do so, save it by itself and give it as --quality."
+        Notice(
+            "quality-layer-unused",
+            f"The layer {bands.names[index]} of {info.stem} may mark cloud, but leaves no pixel "
+            "out. To have it do so, save it by itself and give it as --quality.",
+            parameter="quality",
+        )
         for index in others
         if _CLOUD_LAYER.search(plain_name(bands.names[index])) and not info.flags
     )
@@ -143,9 +148,11 @@ def recognised(info: SceneInfo, told: str | None) -> SceneInfo:
         numbers = _as_told(info, told, spectral, named)
         if not named:
             names = tuple(numbers.get(index, given) for index, given in enumerate(names))
-            note = (
+            note = Notice(
+                "bands-assumed",
                 f"The bands of {info.stem} have no names, and were taken to be {sensor.title}'s "
-                f"{' '.join(numbers.values())}. If not, name them or give --wavelengths."
+                f"{' '.join(numbers.values())}. If not, name them or give --wavelengths.",
+                parameter="wavelengths",
             )
             info = replace(info, warnings=(*info.warnings, note))
     else:
@@ -155,8 +162,12 @@ def recognised(info: SceneInfo, told: str | None) -> SceneInfo:
     notes = info.warnings
     if not name:
         notes += (
-            f"The band names of {info.stem} tell no sensor, so typical wavelengths were taken for "
-            "them. For exact ones, give --sensor or --wavelengths.",
+            Notice(
+                "wavelengths-assumed",
+                f"The band names of {info.stem} tell no sensor, so typical wavelengths were taken "
+                "for them. For exact ones, give --sensor or --wavelengths.",
+                parameter="sensor",
+            ),
         )
     how = f"the bands of {sensor.title}" if name else "typical wavelengths"
     info = replace(
@@ -237,8 +248,9 @@ def _alike(scenes: list[Scene], folder: str, monitor: Monitor) -> list[Scene]:
     others = [Path(scene.info.name).name for scene in scenes if len(scene.info.bands) < most / 2]
     if others:
         monitor.warn(
+            "rasters-left-out",
             f"{len(others)} raster(s) in {folder} have far fewer bands than the rest, and were "
-            f"left out: {', '.join(others[:8])}."
+            f"left out: {', '.join(others[:8])}.",
         )
     return [scene for scene in scenes if len(scene.info.bands) >= most / 2]
 
@@ -355,8 +367,12 @@ def _as_the_user_sees_it(info: SceneInfo, source: Source, options: Options) -> S
         flags += (Flag(f"bad in {Path(options.quality).name}", layer, *tests),)
     if grid.gcps and not info.product.startswith("a raster"):
         notes += (
-            f"{info.stem} is a swath, so the maps are placed by control points. QGIS shows them "
-            "roughly in place. For exact places and for areas, warp them with a thin plate spline.",
+            Notice(
+                "swath",
+                f"{info.stem} is a swath, so the maps are placed by control points. QGIS shows "
+                "them roughly in place. For exact places and for areas, warp them with a thin "
+                "plate spline.",
+            ),
         )
     values = bands.nodata + (() if options.nodata is None else (options.nodata,))
     info = replace(

@@ -12,9 +12,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..notices import InputError
+from ..notices import InputError, Warn
 from .tables import lone_number
-from .text import Warn
 from .vector_formats import is_place_column
 from .vectors import Features
 
@@ -87,9 +86,12 @@ def listed(titles: Sequence[str]) -> str:
 def warn_left_out(titles: Sequence[str], fault: str, warn: Warn) -> None:
     """Name the plots that have a `fault`, such as "off the scene"."""
     if len(titles) == 1:
-        warn(f"Plot {titles[0]} is {fault}, and was left out.")
+        warn("plots-left-out", f"Plot {titles[0]} is {fault}, and was left out.")
     elif titles:
-        warn(f"{len(titles):,} plots are {fault}, and were left out: {listed(titles)}.")
+        warn(
+            "plots-left-out",
+            f"{len(titles):,} plots are {fault}, and were left out: {listed(titles)}.",
+        )
 
 
 @dataclass(frozen=True)
@@ -198,7 +200,8 @@ def _shares(layer: Features, known: Sequence[str]) -> tuple[list[str], Array]:
         raise InputError(
             f"{layer.name} has no filled field of cover: its fields are {listed(_fields(layer))}. "
             f"Give each plot a number for each class{wanted}, in a field named for it. If "
-            "each feature is of one class, name the field that holds it (--classes)."
+            "each feature is of one class, name the field that holds it (--classes).",
+            parameter="classes",
         )
     values = np.column_stack([columns[field] for field in fields])
     chosen, whole = _class_fields(values, np.array([field in matched for field in fields]))
@@ -238,7 +241,10 @@ def read_plots(layer: Features, known: Sequence[str], warn: Warn) -> Plots:
     if _are_partial(names, shares[filled & valid], known):
         given = np.isfinite(shares).sum(axis=0) > 0
         names, shares = [name for name, has in zip(names, given) if has], shares[:, given]
-        warn(f"The plots give only {listed(names)}, so the rest of each counts as {REST}.")
+        warn(
+            "plots-partial",
+            f"The plots give only {listed(names)}, so the rest of each counts as {REST}.",
+        )
         names.append(REST)
         shares = np.column_stack([shares, np.maximum(1 - np.nansum(shares, axis=1), 0)])
     shares = np.nan_to_num(shares, neginf=0)
@@ -261,7 +267,10 @@ def read_plots(layer: Features, known: Sequence[str], warn: Warn) -> Plots:
     )
     warn_left_out(uneven, "over or under 100% in total", warn)
     if len(uneven) > MANY_UNEVEN * filled.sum() and len(uneven) > 2:
-        warn("So many plots do not add up that the rest are no fair sample. Correct them first.")
+        warn(
+            "plots-do-not-add-up",
+            "So many plots do not add up that the rest are no fair sample. Correct them first.",
+        )
     rows = _distinct(layer, np.flatnonzero(usable), shares, titles, warn)
     return Plots(
         layer=layer,

@@ -17,7 +17,7 @@ from rasterio.windows import Window
 
 from ..arrays import Array
 from ..limits import MAX_BLOCK_BYTES
-from ..notices import InputError
+from ..notices import InputError, Notice
 from . import envi, gdal
 from .bands import Bands, read_bands
 from .containers.variables import RawArray
@@ -192,7 +192,7 @@ def _is_of_another_file(header: envi.Header, path: Path, raster: Any) -> bool:
     return False
 
 
-def _header(raster: Any, name: str) -> tuple[envi.Header, Path | None, tuple[str, ...]]:
+def _header(raster: Any, name: str) -> tuple[envi.Header, Path | None, tuple[Notice, ...]]:
     """Return the ENVI header that describes this raster, its path, and any warning."""
     path = envi.find_header(Path(name)) if os.path.isfile(name) else None
     header = envi.read_header(path) if path else {}
@@ -207,7 +207,10 @@ def _header(raster: Any, name: str) -> tuple[envi.Header, Path | None, tuple[str
     if not _is_of_another_file(header, path, raster):
         return header, path, ()
     kept = {key: header[key] for key in _SENSOR_KEYS if key in header}
-    note = f"{path.name} describes another file, so its scale was not applied to {Path(name).name}."
+    note = Notice(
+        "foreign-header",
+        f"{path.name} describes another file, so its scale was not applied to {Path(name).name}.",
+    )
     scales = any("gain" in key or "scale factor" in key for key in header)
     return kept, path, (note,) if scales and set(raster.scales) == {1} else ()
 

@@ -49,7 +49,8 @@ def band_names(raster: Any, given: str | None) -> list[str]:
     if len(names) != raster.count or not all(names):
         raise OptionError(
             f"{raster.name} has {raster.count} band(s), and {sum(map(bool, names))} have a name. "
-            "Name each band's class in order (--classes), such as tree,grass,water."
+            "Name each band's class in order (--classes), such as tree,grass,water.",
+            parameter="classes",
         )
     return names
 
@@ -59,7 +60,8 @@ def _given_codes(text: str) -> dict[int, str]:
     if not pairs or not all(pairs):
         raise OptionError(
             f"The classes of a raster (--classes) are its codes with their names, such as "
-            f"1=tree,2=grass,3=grass, and not {text!r}."
+            f"1=tree,2=grass,3=grass, and not {text!r}.",
+            parameter="classes",
         )
     return {int(pair[1]): pair[2] for pair in pairs if pair}
 
@@ -113,14 +115,20 @@ def class_names(raster: Any, given: str | None, known: Sequence[str]) -> dict[in
         if len(values) > MAX_KNOWN_ENDMEMBERS:
             break
     if (values % 1).any():
-        raise OptionError(f"{raster.name} has one band of fractions. Name its class (--classes).")
+        raise OptionError(
+            f"{raster.name} has one band of fractions. Name its class (--classes).",
+            parameter="classes",
+        )
     numbered = {int(code): f"{code:.0f}" for code in values if code}
     if 0 < len(numbered) < MAX_KNOWN_ENDMEMBERS and (
         not known or set(known) & {*numbered.values()}
     ):
         return numbered
     example = ",".join(f"{code:.0f}=NAME" for code in values[:12])
-    raise OptionError(f"{raster.name} does not name its classes. Name them (--classes): {example}.")
+    raise OptionError(
+        f"{raster.name} does not name its classes. Name them (--classes): {example}.",
+        parameter="classes",
+    )
 
 
 #: The most cells along a pixel's side. Its fractions are then good to about a percent.

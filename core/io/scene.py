@@ -10,7 +10,7 @@ from rasterio.windows import Window
 
 from ..arrays import Array
 from ..limits import MAX_BANDS, MAX_PIXELS, MAX_SIDE
-from ..notices import InputError
+from ..notices import InputError, Notice
 from .bands import Bands
 from .cubes import Cube, Flag, LookedUp
 from .grid import Grid
@@ -60,7 +60,7 @@ class SceneInfo:
     masks: tuple[Mask, ...] = ()
     #: Every file that the scene is made of. None of them may be written to.
     files: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = field(default=(), compare=False)
+    warnings: tuple[Notice, ...] = field(default=(), compare=False)
     #: What it was recognised as.
     product: str = ""
     dtype: str = "float32"

@@ -6,15 +6,13 @@ import codecs
 import csv
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
-from ..notices import InputError
-
-Warn = Callable[[str], None]
+from ..notices import InputError, Severity, Warn, no_warning
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -23,10 +21,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-
-
-def no_warning(message: str) -> None:
-    """Ignore a warning."""
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -56,8 +50,10 @@ def read_text(path: Path, limit: int, warn: Warn = no_warning) -> str:
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
         warn(
+            "not-unicode",
             f"{path.name} is not Unicode, so it was read as Western European (Windows-1252). "
-            "The numbers are not affected. If names look wrong, save it as UTF-8."
+            "The numbers are not affected. If names look wrong, save it as UTF-8.",
+            Severity.INFO,
         )
     text = text.rstrip("\0\x1a").replace("\ufeff", "")
     if "\0" in text:

@@ -43,9 +43,14 @@ def _distinct(library: Library, spectra: Array, monitor: Monitor) -> tuple[list[
     for index, name in enumerate(names):
         key = spectra[:, index].tobytes()
         if np.isnan(spectra[:, index]).all():
-            monitor.warn(f"{name} has no value at any of the scene's bands, and was left out.")
+            monitor.warn(
+                "empty-spectrum",
+                f"{name} has no value at any of the scene's bands, and was left out.",
+            )
         elif key in kept:
-            monitor.warn(f"{name} repeats {names[kept[key]]} exactly, and was left out.")
+            monitor.warn(
+                "repeated-spectrum", f"{name} repeats {names[kept[key]]} exactly, and was left out."
+            )
         else:
             kept[key] = index
     if not MIN_ENDMEMBERS <= len(kept) <= MAX_KNOWN_ENDMEMBERS:
@@ -61,8 +66,9 @@ def _check_brightness(free: Inversion, pixels: Array, monitor: Monitor) -> None:
     ratio = float(np.median(free.amounts(thinned(pixels, 500)).sum(axis=0))) or 1.0
     if max(ratio, 1 / ratio) > BRIGHTNESS_RANGE:
         monitor.warn(
+            "brightness-mismatch",
             f"The scene is {ratio:.2g} times as bright as the library, which fixed brightness "
-            "cannot allow for. Bring them to one scale, or use variable brightness."
+            "cannot allow for. Bring them to one scale, or use variable brightness.",
         )
 
 
@@ -120,15 +126,17 @@ def abundance(
         )
         if known.mean_spectra:
             monitor.warn(
+                "mean-spectra",
                 "These spectra are from a cover or merged result, where each is the mean of "
                 "several. As endmembers they can give maps that differ greatly from that "
-                "result's. To map as it did, use apply with the result as the model."
+                "result's. To map as it did, use apply with the result as the model.",
             )
         names, spectra = _distinct(known, on_bands(known, bands), monitor)
         shade = [name for name, values in zip(names, spectra.T) if not np.nan_to_num(values).any()]
         if shade and options.brightness != "fixed":
             monitor.warn(
-                f"{shade[0]} is all zeros, so it is shade, and brightness was fixed for it."
+                "shade-endmember",
+                f"{shade[0]} is all zeros, so it is shade, and brightness was fixed for it.",
             )
             options = replace(options, brightness="fixed")
         request = Request("abundance", options, {"library": str(known.path)}, len(names))

@@ -15,7 +15,7 @@ from ..io.scene import Scene
 from ..io.text import date_in, year_in
 from ..model.model import Model
 from ..monitor import Monitor
-from ..notices import OptionError
+from ..notices import OptionError, Severity
 from ..options import Options
 from ..results.destinations import Destinations
 from ..results.produce import produce
@@ -41,7 +41,9 @@ def _in_order(scenes: list[Scene], monitor: Monitor) -> list[Scene]:
     if ordered[0] is not scenes[0]:
         first = ordered[0].info
         monitor.warn(
-            f"The inputs were put in order of date, so {first.stem} ({first.date}) is first."
+            "dates-reordered",
+            f"The inputs were put in order of date, so {first.stem} ({first.date}) is first.",
+            Severity.INFO,
         )
     return ordered
 
@@ -64,8 +66,9 @@ def change(
         for scene, given in zip(scenes[1:], later):
             if scene is not given:
                 monitor.warn(
+                    "date-resampled",
                     f"{scene.info.stem} was resampled to the grid of {first.info.stem}. That blurs "
-                    "it a little, so edges may show as change."
+                    "it a little, so edges may show as change.",
                 )
         request = Request(
             "change", options, {"model": title}, model.estimator.count, of_change=True

@@ -18,11 +18,10 @@ from ..io.libraries.read import read_library
 from ..io.open import open_scenes
 from ..io.plots import Plots, classes_meant, read_plots
 from ..io.scene import SceneInfo
-from ..io.text import Warn
 from ..io.vectors import Features
 from ..legend import STANDARD_CLASSES
 from ..monitor import Monitor
-from ..notices import InputError, OptionError
+from ..notices import InputError, OptionError, Warn
 from ..options import Options
 from ..results.destinations import Destinations
 from ..results.produce import produce
@@ -55,7 +54,8 @@ def _unlabelled(
     ):
         raise OptionError(
             "The class field (--classes) and the options for experiments are for a library or "
-            "samples, since plots have a field for each class. Leave them out."
+            "samples, since plots have a field for each class. Leave them out.",
+            parameter="classes",
         )
     return none
 

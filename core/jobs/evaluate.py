@@ -18,11 +18,11 @@ from ..evaluation.scores import Evaluation
 from ..io import vector_formats
 from ..io.plots import listed
 from ..io.reference_maps import ReferenceRaster
-from ..io.text import no_warning, write_table
+from ..io.text import write_table
 from ..io.vector_formats import is_regions
 from ..io.vectors import Features
 from ..monitor import Monitor
-from ..notices import InputError, OptionError
+from ..notices import InputError, OptionError, no_warning
 from ..outputs import EVALUATION_FOLDER, SHARED_FILES
 from ..results.corrected_areas import TOO_NARROW, corrected_areas, why_no_bounds
 from ..results.pixels import sample_map
@@ -88,9 +88,10 @@ def _warn_of_unmatched(compared: Compared, monitor: Monitor) -> None:
     ):
         if names:
             monitor.warn(
+                "classes-unmatched",
                 f"These classes of the {owner} match none of the {other}'s, so the {other} counts "
                 f"as having none of them: {listed(names)}. If they are only named differently, "
-                "rename the result's with merge."
+                "rename the result's with merge.",
             )
 
 
@@ -108,9 +109,10 @@ def _warn_of_training(result: Result, compared: Compared, monitor: Monitor) -> i
     used = cKDTree(model.plot_places).query(compared.places)[0] < half_pixel
     if used.any():
         monitor.warn(
+            "plots-trained-map",
             f"{used.sum():,} of these {len(used):,} plots trained the map, so the accuracy is too "
             f"good and the bounds too narrow: {listed(np.array(compared.titles)[used].tolist())}. "
-            "Use the cross-validated figures in the result's own report, or draw new plots."
+            "Use the cross-validated figures in the result's own report, or draw new plots.",
         )
     return int(used.sum())
 
@@ -150,7 +152,8 @@ def _check(result: Result, ground: Ground, monitor: Monitor) -> tuple[Evaluation
     _warn_of_unmatched(compared, monitor)
     if _is_the_samples(result, ground):
         monitor.warn(
-            "These are the samples that the map learned from, so the accuracy is too good."
+            "samples-trained-map",
+            "These are the samples that the map learned from, so the accuracy is too good.",
         )
         compared = replace(compared, comparison=replace(compared.comparison, kind=SAMPLES))
     trained = _warn_of_training(result, compared, monitor)
@@ -221,7 +224,8 @@ def evaluate(
         if classes or isinstance(result, Result):
             raise OptionError(
                 f"{os.fspath(reference)} is a reference of endmembers. It takes no classes "
-                "(--classes), and a result that is in a folder."
+                "(--classes), and a result that is in a folder.",
+                parameter="classes",
             )
         return endmembers.score_endmembers(
             result, reference, outputs, overwrite, monitor, abundance

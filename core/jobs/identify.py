@@ -112,8 +112,10 @@ def identify(
             )
         if not known and not np.isfinite(found.spectra[0].wavelengths).any():
             monitor.warn(
+                "no-wavelengths",
                 f"{found.path.name} has no wavelengths, so the kinds are unknown. Unmix the scene "
-                "again with --sensor or --wavelengths."
+                "again with --sensor or --wavelengths.",
+                parameter="sensor",
             )
         if table:
             _write(table, identities)

@@ -19,16 +19,16 @@ from ..io.grid import Grid
 from ..io.open import open_scenes
 from ..io.regrid import on_grid
 from ..io.scene import Scene
-from ..io.text import from_text_cell, no_warning, read_text
+from ..io.text import from_text_cell, read_text
 from ..io.vectors import Features
 from ..limits import MAX_SIDECAR_BYTES
 from ..model.model import Model
 from ..monitor import Monitor
-from ..notices import InputError
+from ..notices import InputError, Notice, Severity, most_severe_first, no_warning, notices_from_json
 from ..options import Options
 from ..outputs import BOUNDS
 from ..results.corrected_areas import stored_areas
-from ..results.display import date_titles, weightiest_first
+from ..results.display import date_titles
 from ..results.purest import purest_pixels
 from ..results.reader import areas_of, read_layers, read_result, read_run
 from ..results.result import Result
@@ -115,10 +115,10 @@ def _stored_changes(result: Result, number: int) -> list[dict[str, float]]:
     return []
 
 
-def _stored_warnings(result: Result) -> list[str]:
+def _stored_warnings(result: Result) -> list[Notice]:
     with suppress(InputError, ValueError, KeyError, TypeError):  # the maps serve without them
-        stored = list(map(str, read_run(result.files["run"].parent)["warnings"]))
-        return weightiest_first(stored, result.model.warnings if result.model else ())
+        run = read_run(result.files["run"].parent)
+        return most_severe_first(notices_from_json(run, Severity.WARNING))
     return []
 
 
@@ -133,8 +133,8 @@ class Inspection:
     monitor: Monitor
     _cleanup: ExitStack
     _scenes: dict[int, Scene] = field(default_factory=dict)
-    #: Those of the run that made the result, the weightiest first.
-    warnings: list[str] = field(default_factory=list)
+    #: Those of the run that made the result, the most severe first.
+    warnings: list[Notice] = field(default_factory=list)
     #: For a result of dates: each by itself, under its title.
     dates: list[tuple[str, Inspection]] = field(default_factory=list)
     #: For a later date of `change`: the figures of each class's row in `changes.csv`.
@@ -245,10 +245,11 @@ def inspect(
     sources = [_found_again(name, places) for name in names]
     if None in sources:
         monitor.warn(
+            "scene-moved",
             f"The scene {names[sources.index(None)]} has moved or is gone, so its spectra "
-            "cannot be shown. Add it to the project, or put it beside the result."
+            "cannot be shown. Add it to the project, or put it beside the result.",
         )
-    with suppress(InputError):  # only the order of the warnings and a merged pixel need it
+    with suppress(InputError):  # only a merged pixel needs it
         model = read_model(source, no_warning)
         fits = model.materials.names == result.materials.names
         result.model = (

@@ -14,11 +14,10 @@ from rasterio.windows import Window
 
 from ..arrays import Array
 from ..io.libraries.library import tidy_name
-from ..io.text import no_warning
 from ..mapping import Layers
 from ..model.model import Model
 from ..monitor import Monitor, Progress
-from ..notices import InputError, OptionError
+from ..notices import InputError, OptionError, no_warning
 from ..outputs import CHANGE_OUTPUTS, MAPS, SHARES
 from ..results.description import request_of
 from ..results.destinations import Destinations
@@ -40,7 +39,8 @@ def _checked(given: str | Sequence[str], present: Sequence[str]) -> list[str]:
         raise OptionError(
             f"The result has {len(present)} materials ({', '.join(present)}), and "
             f"{sum(map(bool, names))} names are given (--names). Give one for each, in that order, "
-            "separated by commas."
+            "separated by commas.",
+            parameter="names",
         )
     return names
 
@@ -84,11 +84,15 @@ def _model_of(source: str | Path, earlier: Result, monitor: Monitor) -> Model | 
     try:
         model = read_model(source, no_warning)
     except InputError as error:
-        monitor.warn(f"The merged result has no model, so it cannot be applied. {error}")
+        monitor.warn(
+            "no-model", f"The merged result has no model, so it cannot be applied. {error}"
+        )
         return None
     if len(model.materials.names) == len(earlier.materials.names):
         return model
-    monitor.warn("The merged result has no model, since the one found is from another run.")
+    monitor.warn(
+        "no-model", "The merged result has no model, since the one found is from another run."
+    )
     return None
 
 
@@ -114,12 +118,14 @@ def merge(
     distinct, members = _groups(given)
     if earlier.record["job"] == "change":
         monitor.warn(
-            "The merged result has each date's maps. For their change, run change with it."
+            "change-dropped",
+            "The merged result has each date's maps. For their change, run change with it.",
         )
     if earlier.record["options"].get("plots"):
         monitor.warn(
+            "corrected-areas-dropped",
             "The merged areas are the map's own, without the 95% bounds that the plots gave. For "
-            "those, add up the classes in the labels and the plots, and run cover again."
+            "those, add up the classes in the labels and the plots, and run cover again.",
         )
     common = (
         set(MAPS)
@@ -132,8 +138,8 @@ def merge(
             areas = np.array([area.pixels for area in areas_of(earlier, progress)])
         materials = earlier.materials.merged(distinct, members, areas)
         model = earlier.model and earlier.model.merged(materials, members)
-        for message in model.warnings if model else ():  # new names mend nothing
-            monitor.warn(message)
+        for notice in model.warnings if model else ():  # new names mend nothing
+            monitor.warn(*notice)
         return Result(
             materials=materials,
             record=_record(earlier, title, given, members),

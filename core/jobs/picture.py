@@ -45,7 +45,8 @@ def _shared(scenes: Sequence[Scene], name: str, workers: Runner) -> list[Composi
     if not np.isfinite(bands.wavelengths).any():
         raise InputError(
             f"{scene.info.stem} has no wavelengths, so its colours are not known. Give them with "
-            "--sensor or --wavelengths."
+            "--sensor or --wavelengths.",
+            parameter="sensor",
         )
     with workers.monitor.stage("sampling", 0, 0.5) as progress:
         sample = take_sample(scenes, workers, progress, CALIBRATION_PIXELS)

@@ -55,7 +55,8 @@ def _check_replaceable(output: Path) -> None:
         if output.is_file() and has_entries(read_features(output)):
             raise OutputError(
                 f"{output} has plots that are filled in, and is never replaced. Choose another "
-                "output: the plots to extend (--extend) are copied into it."
+                "output: the plots to extend (--extend) are copied into it.",
+                parameter="extend",
             )
 
 
@@ -107,7 +108,8 @@ def _draw(
     if count > len(free):
         raise OptionError(
             f"The result has only {len(free):,} pixels to draw {count:,} plots from. Ask for fewer "
-            "(--count)."
+            "(--count).",
+            parameter="count",
         )
     chosen, chances = draw_sample(sample.fractions[free], sample.places[free], count, rng)
     # Each sample stands for the whole map by itself, so the two share it by their sizes.

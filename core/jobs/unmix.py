@@ -31,7 +31,7 @@ def _library_names(library: Library, bands: Bands, options: Options, monitor: Mo
         if matches and matches[0].good:
             return matches[0].name
         nearest = "".join(f" The nearest is {m.name}, at {m.angle:.2f} rad." for m in matches[:1])
-        monitor.warn(f"{name} has {NO_MATCH} in {library.path.name}.{nearest}")
+        monitor.warn("no-library-match", f"{name} has {NO_MATCH} in {library.path.name}.{nearest}")
         return name
 
     def rename(names: list[str], endmembers: Array, wavelengths: Array) -> list[str]:

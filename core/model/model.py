@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..notices import Notice
 from ..radiometry import looks_like_cloud
 from ..spectra import appearance
 from ..spectra.dimensionality import Count
@@ -111,7 +112,7 @@ class Model:
     #: For each merge in turn, a (merged, before) mask of the materials that were added up.
     merges: tuple[Array, ...] = ()
     #: The weaknesses of the fit. They hold for every scene that the model maps.
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
     #: What a user must know only when applying the model, and not of the run that made it.
     notes: tuple[str, ...] = ()
     #: False if it was rebuilt from tables, which lack the inversion's limits on brightness.
@@ -192,7 +193,7 @@ class Model:
             self,
             materials=materials,
             merges=(*self.merges, members),
-            warnings=tuple(earlier + message for message in self.warnings),
+            warnings=tuple(notice.after(earlier) for notice in self.warnings),
             diagnostics=Diagnostics(),
         )
 

@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import decode, encode, number, texts
 from ..cover.regression import CoverEstimator
 from ..limits import MAX_BANDS, MAX_KNOWN_ENDMEMBERS
-from ..notices import InputError
+from ..notices import InputError, Severity, notices_from_json, notices_to_json
 from ..unmixing.abundance import LinearEstimator
 from ..unmixing.intervals import Margins
 from ..version import MODEL_FORMAT_VERSION, VERSION
@@ -72,7 +72,7 @@ def _to_dict(model: Model) -> dict[str, Any]:
         },
         "margins": encode(model.margins.terms) if model.margins else None,
         "merges": [members.argmax(axis=0).tolist() for members in model.merges],
-        "warnings": list(model.warnings),
+        **notices_to_json(model.warnings),
         "notes": list(model.notes),
         "calibrated": model.calibrated,
         "plot_places": None if model.plot_places is None else encode(model.plot_places),
@@ -113,7 +113,7 @@ def _from_dict(entry: dict[str, Any]) -> Model:
         ),
         margins=entry["margins"] and Margins(decode(entry["margins"], (count, count + 1))),
         merges=_merges_from_lists(entry["merges"], count, len(materials.names)),
-        warnings=tuple(texts(entry["warnings"])),
+        warnings=tuple(notices_from_json(entry, Severity.MAJOR)),
         notes=tuple(texts(entry["notes"])),
         calibrated=bool(entry["calibrated"]),
         plot_places=entry["plot_places"] and decode(entry["plot_places"], (None, 2)),

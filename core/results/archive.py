@@ -24,7 +24,7 @@ from ..mapping import Solution
 from ..model.model import Model
 from ..model.storage import model_to_text
 from ..monitor import Monitor, Progress, subprogress
-from ..notices import Cancelled, InputError, OptionError, OutputError
+from ..notices import Cancelled, InputError, OptionError, OutputError, Severity, notices_from_json
 from ..options import READING_OPTIONS
 from ..outputs import CHANGE_OUTPUTS, MAPS, SCENE_RECORD, SHARED_FILES
 from ..runtime import Runner, runner, side_by_side
@@ -114,7 +114,8 @@ def _clear(destinations: Destinations, tasks: Sequence[SceneTask], inputs: Seque
     if not destinations.overwrite and (taken := next(filter(Path.exists, wanted), None)):
         raise OutputError(
             f"{taken} exists already, and is from another scene, model or options. "
-            "Choose another output, or replace the earlier results with --overwrite."
+            "Choose another output, or replace the earlier results with --overwrite.",
+            parameter="overwrite",
         )
     earlier = list(filter(Path.exists, replace(destinations, overwrite=True).earlier_results()))
     stale = [path for path in earlier if path.parent not in finished]
@@ -181,10 +182,10 @@ def _result(
         raise no_valid_pixels([task.scene for task, _ in done])
     solution = Solution.applying(model, [], [share for share in shares if share is not None])
     for message in (
-        *(text for _, record in done for text in record["warnings"]),
+        *(one for _, record in done for one in notices_from_json(record, Severity.WARNING)),
         *solution.warnings,
     ):
-        monitor.warn(message)
+        monitor.warn(*message)
     scenes = [
         SceneResult(
             stem=task.folder.name,
@@ -234,7 +235,7 @@ def produce_archive(
             raise InputError(next(iter(failed.values())))
         result = _result(request, model, done, workers.workers, monitor)
         for name, error in failed.items():
-            monitor.warn(f"{Path(name).name} was not mapped. {error}")
+            monitor.warn("scene-failed", f"{Path(name).name} was not mapped. {error}")
         given = dict.fromkeys([*(scene.info.name for scene in scenes), *failed])
         result.record |= {"command": command(request, list(given)), "failed": failed}
 

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..io.text import Warn, from_text_cell, read_text
+from ..io.text import from_text_cell, read_text
 from ..limits import MAX_SIDECAR_BYTES
-from ..notices import InputError
+from ..notices import InputError, Warn
 from ..outputs import EVALUATION_FOLDER, SHARED_FILES
 from ..survey.estimation import (
     LEAST_PLOTS,
@@ -49,8 +49,9 @@ def corrected_areas(mapped: Sequence[Area], comparison: Comparison, warn: Warn) 
     """Return the areas with 95% bounds. If the comparison cannot give any, return the `mapped`."""
     if reason := why_no_bounds(comparison):
         warn(
+            "areas-not-corrected",
             f"The areas are not corrected, since {reason}. The accuracy holds there alone. For "
-            "areas with 95% bounds, draw plots over the whole map."
+            "areas with 95% bounds, draw plots over the whole map.",
         )
         return list(mapped)
     pixels, square_metres, _ = np.sum([area[1:4] for area in mapped], axis=0)

@@ -5,7 +5,6 @@ The class map and the mosaics are derived on first use, so any release's result 
 
 from __future__ import annotations
 
-import re
 import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -23,9 +22,6 @@ from .result import Files, Result, SceneResult
 from .staging import staged
 from .writer import RasterWriter
 
-#: Warnings that only tell of a step that was taken, and put nothing in doubt.
-_ROUTINE = re.compile("taken for fill|put in order of date|multiplied by|is not Unicode")
-
 
 @dataclass(frozen=True)
 class View:
@@ -41,17 +37,6 @@ def date_titles(result: Result) -> list[str]:
         f"{'Date ' * date.isdigit()}{date} ({stem})"
         for date, stem in zip(result.dates, result.stems)
     ]
-
-
-def weightiest_first(warnings: Sequence[str], weaknesses: Sequence[str]) -> list[str]:
-    """Order a run's warnings: its model's `weaknesses` come first, and routine notices last."""
-
-    def rank(warning: str) -> tuple[bool, bool, bool]:
-        is_weakness = any(weakness in warning for weakness in weaknesses)
-        # Unstable endmembers put all the maps in doubt, and the other weaknesses one or two.
-        return "is unstable" not in warning, not is_weakness, bool(_ROUTINE.search(warning))
-
-    return sorted(warnings, key=rank)
 
 
 def _is_current(derived: Path, sources: Sequence[Path]) -> bool:

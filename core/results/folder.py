@@ -80,6 +80,8 @@ class ResultFolder:
                 files.write(result.materials, (strip[:2] for strip in counted), summary, closing)
                 if not summary.pixels.any():
                     name = result.record["inputs"][number]["path"]
-                    monitor.warn(f"{name} has no valid pixel, so its maps are empty.")
+                    monitor.warn(
+                        "empty-scene", f"{name} has no valid pixel, so its maps are empty."
+                    )
                 files.finish(partial(as_text, result, number), closing)
         return totals

@@ -23,8 +23,8 @@ from .staging import staged
 def _unmapped(request: Request, solution: Solution, workers: Runner) -> Result:
     """Pass on the model's warnings, and return the result without its maps."""
     model = solution.model
-    for message in solution.warnings:
-        workers.monitor.warn(message)
+    for notice in solution.warnings:
+        workers.monitor.warn(*notice)
     scenes = [
         SceneResult(
             stem=scene.info.stem,

@@ -10,10 +10,9 @@ from rasterio.windows import Window
 
 from ..arrays import Array
 from ..io.grid import STRIP_PIXELS, Grid
-from ..io.text import no_warning
 from ..mapping import Layers
 from ..monitor import Progress
-from ..notices import InputError
+from ..notices import InputError, no_warning
 from .reader import read_layers, read_result
 from .result import Result, SceneResult
 

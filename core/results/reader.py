@@ -20,12 +20,12 @@ from ..io import envi, gdal
 from ..io.grid import Grid, strips
 from ..io.libraries.library import Library
 from ..io.libraries.read import read_library
-from ..io.text import Warn, read_text
+from ..io.text import read_text
 from ..limits import MAX_SIDECAR_BYTES
 from ..mapping import Layers
 from ..model.materials import Materials
 from ..monitor import Progress, subprogress
-from ..notices import InputError
+from ..notices import InputError, Warn
 from ..outputs import BOUNDS, MAPS, MOSAIC_FILES, OUTPUTS, SCENE_FILES, SHARED_FILES, SHARES
 from ..unmixing.methods import GINI
 from .description import Index, from_text, request_of
@@ -129,9 +129,15 @@ def _scene(stem: str, files: Files, count: int, warn: Warn) -> SceneResult:
                 "folder whose files are from one run."
             )
         else:
-            warn(f"{files[key]} is from another run than the abundance, and was left out.")
+            warn(
+                "stale-raster",
+                f"{files[key]} is from another run than the abundance, and was left out.",
+            )
     if len(kept.keys() & BOUNDS) == 1:
-        warn("Only one of the two rasters of bounds is there, so the intervals were left out.")
+        warn(
+            "bound-missing",
+            "Only one of the two rasters of bounds is there, so the intervals were left out.",
+        )
         kept = {key: path for key, path in kept.items() if key not in BOUNDS}
     return SceneResult(stem, grid, kept)
 
@@ -165,11 +171,15 @@ def read_result(source: str | Path, warn: Warn) -> Result:
     if not present:
         raise InputError(f"{source} has no {_ABUNDANCE}. Put it back, or run it again.")
     if lost:
-        warn(f"{len(lost)} of the scenes' maps are gone, such as {lost[0]}, and were left out.")
+        warn(
+            "maps-missing",
+            f"{len(lost)} of the scenes' maps are gone, such as {lost[0]}, and were left out.",
+        )
     if isinstance(failed := index.record.get("failed"), dict) and failed:
         warn(
+            "scene-failed",
             f"{len(failed)} of the scenes could not be mapped, such as {next(iter(failed))}, so "
-            "the maps and areas leave out their ground."
+            "the maps and areas leave out their ground.",
         )
     count = len(index.materials.names)
     return Result(
@@ -246,8 +256,9 @@ def one_date(source: str | Path | Result, warn: Warn) -> Result:
         if any(path in (file, file.parent) for file in scene.files.values()):
             return result.only(number)
     warn(
+        "first-date-used",
         f"The result has several dates, and only the first, {result.stems[0]}, was used. For "
-        "another, give its folder within the result."
+        "another, give its folder within the result.",
     )
     return result.only(0)
 

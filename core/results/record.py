@@ -13,6 +13,7 @@ import numpy as np
 
 from ..mapping import Input, Solution
 from ..monitor import Monitor
+from ..notices import notices_to_json
 from ..options import JOB_OPTIONS, SPECS, Options, flag
 from ..outputs import BOUNDS, CHANGE_OUTPUTS
 from ..survey.estimation import accuracy_of, misplaced_share
@@ -162,7 +163,7 @@ def stamped(result: Result, monitor: Monitor, outputs: list[str]) -> dict[str, A
         "names": materials.names,
         "kinds": materials.kinds,
         "colours": materials.colours,
-        "warnings": monitor.warnings,
+        **notices_to_json(monitor.warnings),
         "timings": {stage: round(seconds, 3) for stage, seconds in monitor.timings.items()},
         "outputs": outputs,
     }

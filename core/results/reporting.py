@@ -24,8 +24,9 @@ def can_report(monitor: Monitor) -> bool:
         import_module("matplotlib.figure")
     except ImportError as error:
         monitor.warn(
+            "no-report",
             f"No report was written, because it needs matplotlib and Jinja2 ({error}). The other "
-            "results are complete. Install those two packages to get it."
+            "results are complete. Install those two packages to get it.",
         )
         return False
     return True
@@ -59,7 +60,7 @@ def write_report(
         previews=previews(list(zip(result.stems, summaries)), result.are_dates),
         dates=result.dated_areas if result.are_dates else [],
         changes=result.changes,
-        warnings=monitor.warnings,
+        warnings=[notice.text for notice in monitor.warnings],
         command=record["command"],
         further_masks=any(entry["masks"] > masks_in_command for entry in record["inputs"]),
         pictures=pictures,
@@ -92,5 +93,7 @@ def write_evaluation_report(
         from ..report import pages
 
         checked = pages.checked(comparison, accuracy, colours, monitor.check)
-        page = pages.evaluation_page(scene, reference, checked, areas, advice, monitor.warnings)
+        page = pages.evaluation_page(
+            scene, reference, checked, areas, advice, [notice.text for notice in monitor.warnings]
+        )
         path.write_bytes(page)

@@ -9,12 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array
-from ..io.text import Warn, no_warning
 from ..limits import MAX_MODEL_BYTES
 from ..model.materials import Materials
 from ..model.model import BASELINE_PIXELS, Baseline, Model
 from ..model.storage import model_from_text
-from ..notices import InputError
+from ..notices import InputError, Warn, no_warning
 from ..outputs import SHARED_FILES
 from ..unmixing.abundance import Inversion, LinearEstimator
 from .description import Index
@@ -148,5 +147,5 @@ def given_model(source: str | Path | Model, warn: Warn) -> tuple[Model, str, lis
     else:
         model, title, files = read_model(source, warn), os.path.abspath(source), model_files(source)
     for note in model.notes:
-        warn(note)
+        warn("model-limitation", note)
     return model, title, files

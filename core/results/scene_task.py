@@ -16,7 +16,7 @@ from ..io.scene import Scene
 from ..mapping import Solution, stream
 from ..model.model import Model
 from ..monitor import Monitor, Progress, no_progress, subprogress
-from ..notices import Cancelled, OutputError, RRLbSError
+from ..notices import Cancelled, OutputError, RRLbSError, notices_to_json
 from ..options import Options
 from ..outputs import SCENE_RECORD
 from ..runtime import Runner, scene_runner
@@ -77,11 +77,11 @@ def _write(task: SceneTask, folder: Path, runner: Runner, progress: Progress) ->
         files.write(model.materials, strips(), summary, closing)
         files.finish(str, closing)
         if not summary.pixels.any():
-            warn(f"{info.name} has no valid pixel, so its maps are empty.")
+            warn("empty-scene", f"{info.name} has no valid pixel, so its maps are empty.")
         record = {
             "fingerprint": task.fingerprint,
             "input": input_record(solution.inputs[0]),
-            "warnings": runner.monitor.warnings,
+            **notices_to_json(runner.monitor.warnings),
             "unexplained_share": unexplained,
             "pixels": summary.pixels.tolist(),
             "area_m2": [

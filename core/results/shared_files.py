@@ -78,7 +78,10 @@ class SharedFiles:
         if (
             evaluation := self._destinations.folder / EVALUATION_FOLDER / "evaluation.csv"
         ).exists():
-            monitor.warn(f"{evaluation.parent} is of the earlier result there. Evaluate this one.")
+            monitor.warn(
+                "stale-evaluation",
+                f"{evaluation.parent} is of the earlier result there. Evaluate this one.",
+            )
         result.areas = with_plots(result, take_areas(result, totals), monitor.warn)
         with monitor.stage("writing", 0.95, 1):
             write_tables(self._parts, result.materials)
@@ -115,9 +118,10 @@ class SharedFiles:
             _warn_of_other_ground(result, monitor)
         else:
             monitor.warn(
+                "inputs-are-dates",
                 "The inputs mostly overlap, so they were taken for dates: each has its own areas, "
                 "and they are not added up. Light and haze alone move those areas. To compare "
-                "dates, run change with this result as its model."
+                "dates, run change with this result as its model.",
             )
 
 
@@ -131,7 +135,8 @@ def _warn_of_other_ground(result: Result, monitor: Monitor) -> None:
     ]
     if stems:
         monitor.warn(
+            "dates-cover-other-ground",
             f"Through cloud or no-data, these dates cover other ground than the first: "
             f"{', '.join(stems[:12])}. Compare their gains and losses, which are of the common "
-            "ground, and not their areas."
+            "ground, and not their areas.",
         )

@@ -108,7 +108,8 @@ class Staging:
         if destination.exists() and not self._overwrite:
             raise OutputError(
                 f"{destination} exists already. Choose another output, or replace the earlier "
-                "results with --overwrite."
+                "results with --overwrite.",
+                parameter="overwrite",
             )
         if _is_held_open(destination):
             raise OutputError(

@@ -14,7 +14,7 @@ from qgis.PyQt.QtGui import QIcon
 
 from ...core.dependencies import complaint
 from ...core.monitor import Monitor
-from ...core.notices import RRLbSError
+from ...core.notices import Notice, RRLbSError
 from .parameters import is_advanced, with_labels
 from .values import Values
 
@@ -91,7 +91,7 @@ class Algorithm(QgsProcessingAlgorithm):
         try:
             yield
         except RRLbSError as error:
-            raise QgsProcessingException(with_labels(str(error), self)) from None
+            raise QgsProcessingException(with_labels(error.notice, self)) from None
 
     def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
         # Here, since models skip checkParameterValues, and canExecute is ignored.
@@ -117,8 +117,8 @@ class Algorithm(QgsProcessingAlgorithm):
                 feedback.setProgressText(stage.capitalize())
             feedback.setProgress(100 * done)
 
-        def warn(message: str) -> None:
-            feedback.pushWarning(with_labels(message, self))
+        def warn(notice: Notice) -> None:
+            feedback.pushWarning(with_labels(notice, self))
 
         monitor = Monitor(progress, warn, feedback.isCanceled)
         with self._as_processing_errors():

@@ -16,7 +16,7 @@ from qgis.core import (
 )
 
 from ...core.monitor import Monitor, no_progress
-from ...core.notices import OptionError
+from ...core.notices import OptionError, most_severe_first
 from ...core.options import Options
 from ...core.outputs import BOUNDS, OUTPUTS
 from ...core.results.destinations import Destinations, folder_beside
@@ -98,7 +98,7 @@ class MappingAlgorithm(Algorithm):
         self, result: Result, monitor: Monitor, log: Callable[[str], None]
     ) -> dict[str, Any]:
         """Log the cover, and return the outputs: all with a folder, or else those asked for."""
-        from ...core.results.display import date_titles, views_of, weightiest_first
+        from ...core.results.display import date_titles, views_of
 
         self.result = result
         labels = [label for label, _ in result.materials.legend]
@@ -109,9 +109,7 @@ class MappingAlgorithm(Algorithm):
         )
         for line in lines:
             log(line)
-        self._warnings = weightiest_first(
-            monitor.warnings, result.model.warnings if result.model else ()
-        )
+        self._warnings = most_severe_first(monitor.warnings)
         log(f"The whole result is in {result.folder}")
         if qgis.utils.iface is not None and not self.in_model:
             views_of(result, no_progress)  # here, so that loading does not hold up the window
@@ -130,7 +128,7 @@ class MappingAlgorithm(Algorithm):
         count, first = len(self._warnings), with_labels(self._warnings[0], self)
         if count == 1:
             return f"1 warning: {first}"
-        return f"{count} warnings, which the panel and the report list. The weightiest: {first}"
+        return f"{count} warnings, which the panel and the report list. The most severe: {first}"
 
     def load_outputs(self, context: Any, marked: dict[str, Any]) -> None:
         """Load the result as a group. In a model, load only what the model gives as its outputs."""

@@ -19,12 +19,11 @@ from qgis.core import (
     QgsProcessingParameterString,
 )
 
+from ...core.notices import Notice
 from ...core.options import JOB_OPTIONS, SPECS, Options, Spec
 
 _ADVANCED = QgsProcessingParameterDefinition.Flag.FlagAdvanced
 _PARAMETER_OF_FLAG = {"endmembers": "ENDMEMBER_COUNT"}
-#: After these words, --classes names standard classes, which have a parameter of their own.
-_NAMING_CLASSES = ("two classes (", "name them (")
 #: Not those of a command that installs a package, which must stay fit to copy.
 _FLAG = re.compile(r"(?<=[ (])--(?!user |break-system|no-deps|command=)([a-z][a-z-]*)")
 CSV, HTML = "CSV files (*.csv)", "HTML files (*.html)"
@@ -131,13 +130,13 @@ def file_output(name: str, label: str, kind: str, text: str, made: bool = True) 
     )
 
 
-def with_labels(message: str, algorithm: Any) -> str:
+def with_labels(notice: Notice, algorithm: Any) -> str:
     """Return one of the core's messages with the dialog's labels in place of flags."""
 
     def label(flag: re.Match[str]) -> str:
         name = flag[1].replace("-", "_")
         parameter = algorithm.parameterDefinition(_PARAMETER_OF_FLAG.get(name, name.upper()))
-        if name == "classes" and message[: flag.start()].endswith(_NAMING_CLASSES):
+        if notice.parameter == "standard_classes":
             parameter = algorithm.parameterDefinition("STANDARD_CLASSES") or parameter
         if parameter is None:
             return f"“{SPECS[name].label if name in SPECS else name.capitalize()}”"
@@ -145,4 +144,4 @@ def with_labels(message: str, algorithm: Any) -> str:
             parameter
         )
 
-    return _FLAG.sub(label, message)
+    return _FLAG.sub(label, notice.text)

@@ -37,6 +37,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QPointF, Qt
 from qgis.PyQt.QtGui import QColor, QFont, QFontMetricsF, QPolygonF
 
+from .numbers import SEGMENTS, round_scale
 from .page import (
     HEIGHT,
     MM_PER_POINT,
@@ -49,9 +50,6 @@ from .page import (
     shortened,
 )
 
-#: The bar has this many segments, and a number at the end of each.
-SEGMENTS = 2
-
 
 class Scale(NamedTuple):
     """One segment's length in a unit, and that unit's name and metres."""
@@ -59,15 +57,6 @@ class Scale(NamedTuple):
     segment: float
     unit: str
     metres: float
-
-
-def round_scale(longest: float) -> Scale:
-    """Return the longest bar of round segments within so many metres."""
-    power = 10.0 ** math.floor(math.log10(longest / SEGMENTS))
-    segment = power * max(
-        step for step in (0.5, 1, 2, 2.5, 5) if step * power * SEGMENTS <= longest
-    )
-    return Scale(segment / 1000, "km", 1000) if segment >= 500 else Scale(segment, "m", 1)
 
 
 #: What journals ask for. A system without it takes its own sans serif.

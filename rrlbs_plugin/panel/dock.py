@@ -202,10 +202,10 @@ class Panel(QgsDockWidget):
             f"rrlbs:{inspection.result.record['job']}"
         )
         self.ui.warnings.list(
-            [with_labels(text, job) if job else text for text in inspection.warnings]
+            [with_labels(notice, job) if job else notice.text for notice in inspection.warnings]
         )
         self.ui.list_dates([title for title, _ in inspection.dates])
-        self.ui.say(*notes, *inspection.monitor.warnings)
+        self.ui.say(*notes, *(notice.text for notice in inspection.monitor.warnings))
         self._show_date(self._ticked_date() or 0)
 
     # Which of its dates is shown

@@ -23,7 +23,7 @@ from qgis.gui import QgsHighlight
 from qgis.PyQt.QtCore import QCoreApplication, QEvent, QObject, Qt, pyqtSignal
 from qgis.PyQt.QtGui import QColor
 
-from ...core.notices import InputError, OutputError, RRLbSError
+from ...core.notices import InputError, OutputError, RRLbSError, no_warning
 from ...processing_provider.bridge.groups import PLOTS_PROPERTY, TRUTH_PROPERTY
 from ...processing_provider.bridge.layers import features_of
 from ..hiding import hide_results, restore_results
@@ -69,7 +69,7 @@ class Entries:
         meant = {f: classes_meant(f, names) for f in layer.fields().names() if f not in taken}
         surveyed: list[str] = []
         with suppress(RRLbSError):  # none is filled in yet
-            surveyed = read_plots(self.features, names, lambda _: None).names
+            surveyed = read_plots(self.features, names, no_warning).names
         #: The fields of the map's classes, and of any others that the plots hold.
         self.fields = [field for field, found in meant.items() if found or field in surveyed]
         covered = {number for found in meant.values() for number in found}

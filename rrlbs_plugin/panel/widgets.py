@@ -183,7 +183,7 @@ class _Warnings(QPushButton):
         self.list([])
 
     def list(self, warnings: Sequence[str]) -> None:
-        """Take the warnings, the weightiest first."""
+        """Take the warnings, the most severe first."""
         self.warnings = warnings
         self.setVisible(bool(warnings))
         self.resizeEvent(None)

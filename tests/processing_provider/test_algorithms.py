@@ -301,13 +301,17 @@ def test_messages_name_the_dialogs_labels_and_experiments_are_hidden(app, scene,
 
 
 def test_every_flag_in_a_message_has_a_label(app):
+    from rrlbs.core.notices import Notice
     from rrlbs.core.options import SPECS
     from rrlbs.processing_provider.bridge.parameters import with_labels
 
     cover = app.processingRegistry().algorithmById("rrlbs:cover")
-    assert with_labels("Set the field (--classes).", cover) == "Set the field (“Class field”)."
+    field = Notice("any", "Set the field (--classes).", parameter="classes")
+    assert with_labels(field, cover) == "Set the field (“Class field”)."
+    standard = Notice("any", "Tick some (--classes).", parameter="standard_classes")
+    assert with_labels(standard, cover) == "Tick some (“Standard classes”)."
     for name, spec in SPECS.items():
-        label = with_labels(f"use --{name.replace('_', '-')}", cover)
+        label = with_labels(Notice("any", f"use --{name.replace('_', '-')}"), cover)
         assert label.startswith(f"use “{spec.label}") or name == "mask"
 
 

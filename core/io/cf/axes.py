@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...notices import InputError
+from ...notices import InputError, Notice
 from ..bands import Bands, stated_unit, to_nanometres, wavelengths_in_names
 from ..containers.variables import plain
 from ..decoder import ABSURD, Ranges
@@ -116,7 +116,8 @@ def find_axes(
     else:
         raise InputError(
             f"{name} is {sizes}, and does not say which of those is the bands. Set the band axis "
-            "(--band-axis) to first, middle or last."
+            "(--band-axis) to first, middle or last.",
+            parameter="band_axis",
         )
     rows, columns = (axis for axis in axes if axis != band)
     transposed = (
@@ -253,7 +254,7 @@ def has_doubtful_scale(bands: Bands, dtype: Any) -> bool:
 
 def without_stale_scale(
     bands: Bands, sample_values: Callable[[], Array], name: str
-) -> tuple[Bands, tuple[str, ...]]:
+) -> tuple[Bands, tuple[Notice, ...]]:
     """Return an array's bands, without a scale that is applied already, and any warning.
 
     Tools leave the scale's attributes behind on values that they have scaled. Stored numbers are
@@ -268,10 +269,16 @@ def without_stale_scale(
     high = np.inf if whole else float(np.quantile(values, 0.95))
     divides = scale in DIVISORS and bands.scale.all() and not bands.offset.any()
     if high < MOST_REFLECTANCE and (scale < 0.1 or divides):
-        note = f"{name} is scaled already, so its scale_factor of {scale:g} was not applied again."
+        note = Notice(
+            "scale-not-applied",
+            f"{name} is scaled already, so its scale_factor of {scale:g} was not applied again.",
+        )
         return replace(bands, scale=0 * bands.scale + 1, offset=0 * bands.offset), (note,)
     if divides:
-        note = f"{name} has a scale_factor of {scale:g}, which was taken for a divisor."
+        note = Notice(
+            "scale-is-divisor",
+            f"{name} has a scale_factor of {scale:g}, which was taken for a divisor.",
+        )
         return replace(bands, scale=1 / bands.scale), (note,)
     if whole or scale >= 0.1 or high * scale > MOST_REFLECTANCE / 100:
         return bands, ()

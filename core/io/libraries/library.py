@@ -13,8 +13,8 @@ import numpy as np
 
 from ...arrays import Array
 from ...limits import MAX_LIBRARY_BYTES
-from ...notices import OptionError
-from ..text import Warn, from_text_cell, read_bytes, read_text
+from ...notices import OptionError, Warn
+from ..text import from_text_cell, read_bytes, read_text
 
 #: What libraries hold in place of a value: ENVI's and EMIT's -9999, the USGS's -1.23e34.
 DELETED_BELOW = -9000.0
@@ -113,7 +113,9 @@ def classes_of(rows: Sequence[Mapping[str, Any]], wanted: str | None, source: st
     if not fields:
         raise OptionError(f"{cause}, and {source} has no attributes. Add one that names the class.")
     listed = "; ".join(_described(field, rows) for field in fields[:20])
-    raise OptionError(f"{cause}. Set the class field (--classes) to one of: {listed}.")
+    raise OptionError(
+        f"{cause}. Set the class field (--classes) to one of: {listed}.", parameter="classes"
+    )
 
 
 #: One zero alone is as likely a dark sample that was rounded.
@@ -159,7 +161,10 @@ def zeros_as_gaps(spectra: list[Spectrum], warn: Warn) -> list[Spectrum]:
             values = np.where(gaps, np.nan, spectra[index].values)
             spectra[index] = replace(spectra[index], values=values)
     if count:
-        warn(f"Every spectrum of the library is zero at {count} samples, which were read as gaps.")
+        warn(
+            "zeros-as-gaps",
+            f"Every spectrum of the library is zero at {count} samples, which were read as gaps.",
+        )
     return spectra
 
 

@@ -10,10 +10,9 @@ import numpy as np
 
 from ...dependencies import require_spectra
 from ...legend import BARE_CLASS, BUILT_CLASS, DRY_CLASS, GREEN_CLASS
-from ...notices import InputError
+from ...notices import InputError, Warn, no_warning
 from .. import envi
 from ..delivery import Delivery
-from ..text import Warn, no_warning
 from . import instruments, published, software, tables
 from .library import Library, LibraryFile, Spectrum, tidy_name, unique_names, zeros_as_gaps
 
@@ -53,10 +52,13 @@ def read_library(source: str | os.PathLike[str] | Library, warn: Warn = no_warni
         except InputError as error:
             if len(files) == 1:
                 raise
-            warn(f"{file.name} was left out of the library. {error}")
+            warn("file-left-out", f"{file.name} was left out of the library. {error}")
     for spectrum in spectra:
         if np.isnan(spectrum.values).all():
-            warn(f"{tidy_name(spectrum.name)!r} in {path.name} has no values, and was left out.")
+            warn(
+                "empty-spectrum",
+                f"{tidy_name(spectrum.name)!r} in {path.name} has no values, and was left out.",
+            )
     spectra = [spectrum for spectrum in spectra if not np.isnan(spectrum.values).all()]
     if not spectra:
         raise InputError(

@@ -15,11 +15,11 @@ from typing import Any
 import numpy as np
 
 from ...limits import MAX_LIBRARY_BYTES, MAX_SIDECAR_BYTES
-from ...notices import InputError
+from ...notices import InputError, Warn
 from .. import envi, vectors
 from ..bands import from_header, to_nanometres
 from ..tables import split_records
-from ..text import Warn, read_bytes, read_text
+from ..text import read_bytes, read_text
 from .library import LibraryFile, Spectrum, measured, sampled
 from .tables import numeric_part
 
@@ -84,7 +84,7 @@ def _attributes(path: Path, names: list[str], warn: Warn) -> list[dict[str, str]
     try:
         records = split_records(read_text(table, MAX_SIDECAR_BYTES, warn), str(table))
     except InputError as error:
-        warn(f"{table.name} was ignored. {error}")
+        warn("attributes-ignored", f"{table.name} was ignored. {error}")
         return [{}] * len(names)
     for field in records[0] if records else ():
         listed = [envi.safe_name(record[field]) for record in records]
@@ -95,7 +95,10 @@ def _attributes(path: Path, names: list[str], warn: Warn) -> list[dict[str, str]
             rows = {name: iter([r for r, n in zip(records, listed) if n == name]) for name in names}
             return [next(rows[name], {}) for name in names]
     if len(records) != len(names):
-        warn(f"{table.name} neither names the spectra of {path.name} nor has a row for each.")
+        warn(
+            "attributes-ignored",
+            f"{table.name} neither names the spectra of {path.name} nor has a row for each.",
+        )
         return [{}] * len(names)
     return records
 
@@ -205,8 +208,12 @@ def read_enmapbox(file: LibraryFile) -> list[Spectrum]:
     if not spectra:
         raise InputError(
             f"{file.path} holds no spectral profiles. If it marks places on the scene, pass it to "
-            "cover as --samples. If an old EnMAP-Box wrote it, save it again as JSON."
+            "cover as --samples. If an old EnMAP-Box wrote it, save it again as JSON.",
+            parameter="samples",
         )
     if lacking:
-        file.warn(f"{lacking} features of {file.path.name} have no profile, and were left out.")
+        file.warn(
+            "features-without-profile",
+            f"{lacking} features of {file.path.name} have no profile, and were left out.",
+        )
     return spectra

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ...arrays import Array
-from ...notices import InputError
+from ...notices import InputError, Warn, no_warning
 from ..bands import to_nanometres
 from ..tables import (
     SUFFIXES,
@@ -22,7 +22,6 @@ from ..tables import (
     split_rows,
     to_number,
 )
-from ..text import Warn, no_warning
 from .library import LibraryFile, Spectrum, measured
 from .table_layout import (
     Axis,
@@ -213,7 +212,10 @@ def _without_summaries(spectra: list[Spectrum], source: str, warn: Warn) -> list
     dropped = summaries([spectrum.name for spectrum in spectra])
     if any(dropped):
         names = ", ".join([repr(s.name) for s, drop in zip(spectra, dropped) if drop][:5])
-        warn(f"Statistics in {source} were left out: {names}. Rename any that is a material.")
+        warn(
+            "statistics-left-out",
+            f"Statistics in {source} were left out: {names}. Rename any that is a material.",
+        )
     return [spectrum for spectrum, drop in zip(spectra, dropped) if not drop]
 
 
@@ -334,7 +336,7 @@ def read_workbook(file: LibraryFile) -> list[Spectrum]:
         except InputError as error:
             if len(sheets) == 1:
                 raise
-            file.warn(f"A sheet was left out of the library. {error}")
+            file.warn("sheet-left-out", f"A sheet was left out of the library. {error}")
         else:
             spectra += [
                 replace(spectrum, attributes={"sheet": title} | spectrum.attributes)

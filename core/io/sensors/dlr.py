@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...notices import InputError
+from ...notices import InputError, Notice
 from .. import gdal
 from ..bands import Bands
 from ..cf.axes import without_stale_scale
@@ -62,7 +62,7 @@ def _described(scene: FileScene, metadata: Path) -> FileScene:
     nodata = tuple(sorted(fill for fill in fills if not np.isnan(fill)))
     bands = Bands.of(table[0], table[1], table[2], np.nan_to_num(table[3]))
     bands = replace(bands, flagged=in_image.flagged, nodata=nodata)
-    notes: tuple[str, ...] = ()
+    notes: tuple[Notice, ...] = ()
     if scene.info.dtype.startswith("float"):
         bands, notes = without_stale_scale(bands, lambda: some_values(scene), scene.info.stem)
     return scene.but(bands=bands, warnings=notes, files=(*scene.info.files, str(metadata)))
@@ -82,7 +82,10 @@ def read(file: SceneFile) -> FileScene:
     if metadata:
         scene = _described(scene, metadata[0])
     elif np.isnan(scene.info.bands.wavelengths).all():
-        note = f"{named[1]}METADATA.XML is not beside the image, so its bands and gain are unknown."
+        note = Notice(
+            "metadata-missing",
+            f"{named[1]}METADATA.XML is not beside the image, so its bands and gain are unknown.",
+        )
         scene = scene.but(warnings=(note,))
     flags = [
         Flag(

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...notices import Notice
 from .. import gdal
 from ..cf.axes import MAP_ROWS, last_name, numbers
 from ..cf.scene import cube_of, named_cube, on_cube
@@ -97,9 +98,10 @@ def _with_cloud(scene: FileScene, file: SceneFile, cube: ArrayCube) -> FileScene
             return scene.but(flags=(flag,), files=(*scene.info.files, str(path)))
     if not paths:
         return scene
-    note = (
+    note = Notice(
+        "mask-mismatch",
         f"{paths[-1].name} does not have the pixels of {scene.info.stem}, so cloud was not left "
-        "out. Crop or orthorectify both files alike."
+        "out. Crop or orthorectify both files alike.",
     )
     return scene.but(warnings=(note,))
 

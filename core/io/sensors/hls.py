@@ -6,7 +6,7 @@ import re
 from dataclasses import replace
 from typing import Any
 
-from ...notices import InputError
+from ...notices import InputError, Notice
 from ..bands import Bands
 from ..cf.axes import without_stale_scale
 from ..cubes import Flag, Stack, Unflagged
@@ -51,7 +51,7 @@ def read(file: SceneFile) -> FileScene:
         Unflagged((Flag("fill", layers[0], (FMASK_FILL,)),)) if layers else None,
     )
     bands = replace(Bands.of_sensor(name, list(paths), *sensor.scaling or ()), nodata=(NODATA,))
-    notes: tuple[str, ...] = ()
+    notes: tuple[Notice, ...] = ()
     if info.dtype.startswith("float"):
         bands, notes = without_stale_scale(bands, lambda: some_values(scene), named[1])
     return scene.but(

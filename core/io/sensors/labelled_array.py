@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ...arrays import Array
-from ...notices import InputError, OptionError
+from ...notices import InputError, Notice, OptionError
 from ...spectra.orientation import spectral_end
 from ..bands import Bands
 from ..cf.axes import along, bands_of, find_axes, has_doubtful_scale, without_stale_scale
@@ -105,11 +105,12 @@ def open_array(data: Any, band_axis: str | None, wavelengths: Array | None = Non
     bands = bands or bands_of(
         array.attrs, along(array, (0,), coordinates), len(array), "The DataArray"
     )
-    notes: tuple[str, ...] = ()
+    notes: tuple[Notice, ...] = ()
     if has_doubtful_scale(bands, array.dtype):
         bands, notes = without_stale_scale(bands, lambda: _some(array), "The DataArray")
     if dims[0] in coordinates and array[dims[0]].dtype.kind == "M":
-        notes += (f"The DataArray has no band dimension, so its {dims[0]} was unmixed as bands.",)
+        text = f"The DataArray has no band dimension, so its {dims[0]} was unmixed as bands."
+        notes += (Notice("time-as-bands", text),)
     date = _date_of(array)
     info = SceneInfo(
         NAME,

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...limits import MAX_SIDECAR_BYTES
-from ...notices import InputError
+from ...notices import InputError, Notice
 from ..bands import Bands
 from ..cubes import Flag, Stack, Unflagged
 from ..envi import to_number
@@ -89,9 +89,10 @@ def read(file: SceneFile) -> FileScene:
         )
     quality = file.beside(rf"{stem}_QA_PIXEL\.tiff?")[:1]
     layers = [layer_of(path, info.grid)[0] for path in quality]
-    note = (
+    note = Notice(
+        "top-of-atmosphere",
         f"{stem} is level 1, so it was read as reflectance at the top of the atmosphere. Haze is "
-        "part of its spectra: to match a library, use level 2."
+        "part of its spectra: to match a library, use level 2.",
     )
     return FileScene(
         info,

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...notices import InputError
+from ...notices import InputError, Notice
 from .. import gdal
 from ..bands import Bands
 from ..cf.axes import without_stale_scale
@@ -31,10 +31,6 @@ _AT_10_M = ("B2", "B3", "B4", "B8")
 #: What each level calls its divisor.
 _DIVISORS = ("BOA_QUANTIFICATION_VALUE", "L2A_BOA_QUANTIFICATION_VALUE", "QUANTIFICATION_VALUE")
 _IMAGE = r"_(B[01][\dA]|B8A|SCL|TCI|AOT|WVP)(?:_([126]0)m)?\.(?:jp2|tiff?)"
-_LEVEL_1 = (
-    "{} is level 1C, so it was read as reflectance at the top of the atmosphere, with its clouds. "
-    "Haze is part of its spectra: to match a library, use level 2A."
-)
 #: The scene classification's values.
 _FLAGS = {"cloud": (8, 9), "cirrus": (10,), "cloud shadow": (3,)}
 #: From this processing baseline on, this is added to every stored number.
@@ -55,6 +51,14 @@ def recognises(file: SceneFile) -> bool:
         return True
     tags = {} if file.container or file.array else file.raster.info.tags
     return _DIVISORS[0] in tags or (_DIVISORS[-1] in tags and _is_level_1(tags))
+
+
+def _level_1_notice(stem: str) -> Notice:
+    return Notice(
+        "top-of-atmosphere",
+        f"{stem} is level 1C, so it was read as reflectance at the top of the atmosphere, with "
+        "its clouds. Haze is part of its spectra: to match a library, use level 2A.",
+    )
 
 
 def _is_level_1(tags: dict[str, str]) -> bool:
@@ -81,7 +85,7 @@ def _stack(file: SceneFile) -> FileScene:
     bands = replace(
         bands, flagged=bands.flagged | np.isin(names, ("AOT", "CLD", "SCL", "SNW", "WVP"))
     )
-    notes: tuple[str, ...] = ()
+    notes: tuple[Notice, ...] = ()
     level_1 = _is_level_1(file_tags)
     if (bands.scale == 1).all() and not bands.offset.any():
         added = "RADIO_ADD_OFFSET" if level_1 else "BOA_ADD_OFFSET"
@@ -99,7 +103,7 @@ def _stack(file: SceneFile) -> FileScene:
     flags = tuple(
         Flag(label, layer, values) for layer in layers for label, values in _FLAGS.items()
     )
-    notes += (_LEVEL_1.format(scene.info.stem),) if level_1 else ()
+    notes += (_level_1_notice(scene.info.stem),) if level_1 else ()
     product = f"a Sentinel-2 {'L1C' if level_1 else 'L2A'} stack"
     return scene.but(bands=bands, flags=flags, warnings=notes, product=product)
 
@@ -157,7 +161,7 @@ def _product(file: SceneFile, delivery: Delivery) -> FileScene:
         bands=_scaled(bands, divisor, offsets, number_in(root, "processing_baseline"), file.source),
         files=(file.source, *map(str, paths.values())),
         product=f"Sentinel-2 {level} at {size} m",
-        warnings=(_LEVEL_1.format(stem),) if level == "L1C" else (),
+        warnings=(_level_1_notice(stem),) if level == "L1C" else (),
         flags=tuple(
             Flag(label, layer, values) for layer in classes for label, values in _FLAGS.items()
         ),

@@ -14,7 +14,7 @@ from rrlbs import InputError, RRLbSError
 from rrlbs.core.io.plots import field_name, read_plots
 from rrlbs.core.io.vector_formats import from_wkt
 from rrlbs.core.io.vectors import Features, read_features, write_features
-from support import point
+from support import noting, point
 
 NAMES = ["tree", "low vegetation", "roof"]
 SHARES = np.array([[0.5, 0.25, 0.25], [0.1, 0.0, 0.9], [0.0, 1.0, 0.0]])
@@ -23,7 +23,7 @@ SHARES = np.array([[0.5, 0.25, 0.25], [0.1, 0.0, 0.9], [0.0, 1.0, 0.0]])
 def plots_of(rows, known=NAMES):
     warnings = []
     layer = Features("the layer", [point(n, 0) for n in range(len(rows))], rows, None)
-    return read_plots(layer, known, warnings.append), warnings
+    return read_plots(layer, known, noting(warnings)), warnings
 
 
 @pytest.mark.parametrize("known", [NAMES, NAMES[:1], []])
@@ -79,7 +79,7 @@ def test_plots_of_one_class_leave_the_rest_to_the_others(blank):
 def test_a_repeated_plot_counts_once():
     rows, warnings = [{"tree": 1}, {"tree": 1}, {"tree": 1}], []
     layer = Features("", [point(0, 0), point(0, 1), point(0, 0)], rows, None)
-    assert read_plots(layer, NAMES, warnings.append).rows.tolist() == [0, 1]
+    assert read_plots(layer, NAMES, noting(warnings)).rows.tolist() == [0, 1]
     assert warnings == ["Plot 3 is the same as an earlier one, and was left out."]
 
 

@@ -49,7 +49,7 @@ def sampled(scenes, samples=None, field="class"):
             layer = layer_for(samples, [opened[0].info.grid], field, True, no_progress)
             labels = Labels.of(None, layer, field, opened[0].info, monitor.warn)
             read = labels.read(sample, workers, no_progress)
-    return sample, *read[:2], " ".join(monitor.warnings)
+    return sample, *read[:2], " ".join(notice.text for notice in monitor.warnings)
 
 
 @pytest.mark.parametrize("factor", [10_000, 100, 10, 0.01])

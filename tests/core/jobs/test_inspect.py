@@ -1,5 +1,7 @@
 """What the panel and the colour actions ask of the core."""
 
+import json
+
 import numpy as np
 import pytest
 
@@ -8,7 +10,6 @@ from rrlbs.core.jobs.inspect import inspect
 from rrlbs.core.jobs.picture import composites
 from rrlbs.core.legend import material_colours
 from rrlbs.core.monitor import Monitor
-from rrlbs.core.results.display import weightiest_first
 from support import point, wavelengths, write_raster, write_spectra
 
 
@@ -31,9 +32,19 @@ def test_a_merged_pixel_is_fitted_by_the_spectra_from_before(tmp_path, scene, sm
     assert purest(merged).of_means
 
 
-def test_weaknesses_come_before_other_warnings_and_notices_last():
-    given = ["They were taken for fill.", "9% are negative.", "a is nearly zero.", "b is unstable."]
-    assert weightiest_first(given, given[2:]) == given[::-1]
+def test_the_most_severe_warnings_come_first(tmp_path, small):
+    cube = small.cube.copy()
+    cube[:, :2] = -9999
+    rrlbs.unmix(
+        write_raster(tmp_path / "s.tif", cube), 3, output=tmp_path / "out", max_iterations=2
+    )
+    stored = json.loads((tmp_path / "out/run.json").read_text())["notices"]
+    assert stored == [
+        {"code": "undeclared-fill", "severity": "info", "parameter": None},
+        {"code": "not-converged", "severity": "major", "parameter": "max_iterations"},
+    ]
+    with inspect(tmp_path / "out", [], Monitor()) as opened:
+        assert [notice.code for notice in opened.warnings] == ["not-converged", "undeclared-fill"]
 
 
 def test_tiles_share_a_stretch_and_another_sensor_has_its_own(tmp_path, small):

@@ -13,6 +13,7 @@ from rrlbs import InputError
 from rrlbs.core.io.libraries.read import read_library
 from rrlbs.core.io.text import write_table
 from rrlbs.core.results.tables import write_envi_library
+from support import noting
 
 CLEAN = (
     "wavelength_nm,Grün,dry soil\n450.5,0.125,0.25\n550,0.5,\n1650,0.0625,1.5\n2200,0.75,0.375\n"
@@ -118,7 +119,7 @@ def test_a_folder_of_ecostress_files(tmp_path):
     (tmp_path / "a.ancillary.txt").write_text("Chemistry: none")
     (tmp_path / "notes.txt").write_text("To do")
     warnings = []
-    spectra = read_library(tmp_path, warnings.append).spectra
+    spectra = read_library(tmp_path, noting(warnings)).spectra
     assert [spectrum.name for spectrum in spectra] == ["loam", "clay"]
     np.testing.assert_allclose(
         [spectra[0].wavelengths, spectra[0].values], [[600, 500, 400], [0.3, 0.2, 0.1]]

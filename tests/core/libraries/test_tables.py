@@ -12,6 +12,7 @@ from rrlbs import InputError
 from rrlbs.core.io.libraries import table_layout as table_rows
 from rrlbs.core.io.libraries.read import read_library
 from rrlbs.core.results.tables import write_endmembers
+from support import noting
 
 NM = np.arange(400, 2400, 100)
 NAMES = ["oak", "tar", "sand"]
@@ -37,7 +38,7 @@ def by_row(before, titles=NM, after=()):
 
 def read(tmp_path, rows, warnings=None):
     (tmp_path / "library.csv").write_text(text(rows), "utf-8")
-    return read_library(tmp_path / "library.csv", ([] if warnings is None else warnings).append)
+    return read_library(tmp_path / "library.csv", noting([] if warnings is None else warnings))
 
 
 SPECIES = ("species", *NAMES)

@@ -18,7 +18,8 @@ FEWER, COVER = (
 def warnings(endmembers=APART, amounts=None, blind=True, error=0, names=NAMES, **fit):
     amounts = np.eye(len(names)) if amounts is None else amounts
     found = Fit(endmembers, **fit) if blind else None
-    return list(check_endmembers(names, endmembers, endmembers @ amounts + error, amounts, found))
+    notices = check_endmembers(names, endmembers, endmembers @ amounts + error, amounts, found)
+    return [notice.text for notice in notices]
 
 
 def with_third(spectrum):

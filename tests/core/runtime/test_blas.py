@@ -9,7 +9,7 @@ pytestmark = pytest.mark.windows
 #: It asks the loaded OpenBLAS itself, under whichever name this build exports.
 PROBE = """
 import ctypes, pathlib, numpy.linalg._umath_linalg as linalg
-from rrlbs.core.runtime.blas import one_blas_thread
+from rrlbs.core.threads import one_blas_thread
 bundled = pathlib.Path(linalg.__file__).parents[2].glob("numpy.libs/*openblas*.dll")
 blas = ctypes.CDLL(str(next(bundled, linalg.__file__)))
 names = [f"{a}openblas_get_num_threads{b}" for a in ("", "scipy_") for b in ("", "64_")]

@@ -41,7 +41,8 @@ def test_the_result_progress_and_warnings_come_back(tmp_path, scene, run):
         read_raster(tmp_path / "abundance.tif"), expected.abundance, atol=1e-5
     )
     np.testing.assert_allclose(outcome.materials.endmembers, expected.endmembers, rtol=1e-4)
-    assert monitor.warnings == [expected.warnings] and "did not converge" in expected.warnings
+    (notice,) = monitor.warnings
+    assert (notice.code, notice.text) == ("not-converged", expected.warnings)
     assert progress[-1] == 1 and len(progress) > 9
 
 

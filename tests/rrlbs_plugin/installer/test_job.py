@@ -13,7 +13,7 @@ import pytest
 from rrlbs.core.dependencies import PACKAGES, Package, library_file
 from rrlbs.core.monitor import Monitor
 from rrlbs.rrlbs_plugin.installer import folder, install
-from rrlbs.rrlbs_plugin.installer.install import InstallError, install, install_spectra
+from rrlbs.rrlbs_plugin.installer.install import InstallError, install_spectra
 
 pytestmark = pytest.mark.newest_only
 
@@ -47,7 +47,7 @@ class Bench:
             wheel.extractall(self.system)
 
     def install(self):
-        install(self.profile, Monitor(), [])
+        install.install(self.profile, Monitor(), [])
         return sorted(path.stem for path in folder.current(self.profile).glob("*.dist-info"))
 
 

@@ -13,7 +13,7 @@ import pytest
 import rrlbs
 from rrlbs.core.io.libraries.read import read_library
 from rrlbs.core.results.tables import write_envi_library
-from support import as_array, mix, require, wavelengths, write_spectra
+from support import as_array, mix, noting, require, wavelengths, write_spectra
 
 NM, VALUES, WHITE = (
     np.array([400.0, 500, 600, 700]),
@@ -155,7 +155,7 @@ def test_a_damaged_file_gives_spectra_or_a_refusal(tmp_path, form):
 def test_no_file_of_a_folder_is_dropped_without_a_word(tmp_path):
     warnings = []
     usgs(tmp_path), asd(tmp_path, taken=0), written(tmp_path / "photos/plot.jpg", b"\xff\xd8\0\1\2")
-    (spectrum,) = read_library(tmp_path, warnings.append).spectra
+    (spectrum,) = read_library(tmp_path, noting(warnings)).spectra
     assert spectrum.attributes["chapter"] == "Vegetation"
     assert (
         "oak.asd has no white reference" in warnings[0] and "plot.jpg was left out" in warnings[-1]
@@ -211,7 +211,7 @@ def test_a_geopackage_is_read_with_the_edits_in_its_log(tmp_path):
         editor.execute("PRAGMA journal_mode = WAL")
         editor.execute("UPDATE a SET name = 'elm'")
         editor.commit()
-        assert read_library(tmp_path, warnings.append).spectra[0].name == "elm" and not warnings
+        assert read_library(tmp_path, noting(warnings)).spectra[0].name == "elm" and not warnings
         for part in ("l.gpkg", "l.gpkg-wal"):
             written(tmp_path / "copy" / part, (tmp_path / part).read_bytes())
     assert read_library(path).spectra[0].name == "elm"

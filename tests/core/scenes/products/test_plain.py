@@ -62,7 +62,9 @@ def test_another_files_header_gives_its_wavelengths_but_not_its_scale(tmp_path, 
         data_ignore_value=7,
     )
     info = described(write_raster(tmp_path / "s.tif", copy))
-    assert set(info.bands.scale) == {1} and not info.nodata and "another file" in info.warnings[0]
+    assert (
+        set(info.bands.scale) == {1} and not info.nodata and "another file" in info.warnings[0].text
+    )
     np.testing.assert_allclose(info.bands.wavelengths, NM)
 
 

@@ -93,7 +93,7 @@ def test_fill_in_the_quality_layer_is_not_a_flag_to_keep(folder, write, layer, f
 
 def test_landsat_level_1_says_what_it_is(folder):
     path, _ = products.landsat_level_1(folder)
-    assert "top of the atmosphere" in described(path).warnings[0]
+    assert "top of the atmosphere" in described(path).warnings[0].text
     path.unlink()
     with pytest.raises(rrlbs.InputError, match=r"level 1.*MTL\.txt"):
         described(folder)

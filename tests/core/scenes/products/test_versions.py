@@ -75,7 +75,9 @@ def test_gridded_emit_is_not_looked_up_again(tmp_path, level, axes, flagged):
 def test_a_crop_of_emit_uses_neither_the_granules_table_nor_its_mask(tmp_path):
     path = edited(products.emit(tmp_path)[0], {"reflectance": lambda cube: cube[5:15, 3:]})
     info, block = whole(path)
-    assert not info.grid.is_placed and not info.grid.crs and "cloud was not" in info.warnings[0]
+    assert (
+        not info.grid.is_placed and not info.grid.crs and "cloud was not" in info.warnings[0].text
+    )
     np.testing.assert_allclose(block.values, CUBE.swapaxes(1, 2)[:, 5:15, 3:], atol=1e-6)
 
 
@@ -134,7 +136,7 @@ def test_flagged_fill_is_left_out_even_if_cloud_is_kept(tmp_path):
 @pytest.mark.parametrize(("cube", "scale"), [(CUBE, 1), (products.stored("int16"), 1e-4)])
 def test_a_scale_factor_of_10000_never_multiplies(cube, scale):
     info = described(xr.DataArray(cube, dims=("band", "y", "x"), attrs={"scale_factor": 1e4}))
-    assert set(info.bands.scale) == {scale} and "10000" in info.warnings[0]
+    assert set(info.bands.scale) == {scale} and "10000" in info.warnings[0].text
 
 
 def test_bands_keep_their_names(tmp_path):
