@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from qgis.core import (
     Qgis,
@@ -49,15 +49,6 @@ from .page import (
     Box,
     shortened,
 )
-
-
-class Scale(NamedTuple):
-    """One segment's length in a unit, and that unit's name and metres."""
-
-    segment: float
-    unit: str
-    metres: float
-
 
 #: What journals ask for. A system without it takes its own sans serif.
 FAMILY = "Arial"

@@ -4,12 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...core.legend import area_texts
 
 #: The bar has this many segments, and a number at the end of each.
 SEGMENTS = 2
+
+
+class Scale(NamedTuple):
+    """One segment's length in a unit, and that unit's name and metres."""
+
+    segment: float
+    unit: str
+    metres: float
 
 
 def round_scale(longest: float) -> Scale:
