@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Any
 
 from ..core.monitor import Monitor
 from ..core.options import EXPERIMENT_SPECS, JOB_OPTIONS, Experiment, Options
-from ..core.results.destinations import Destinations
+from ..core.result.destinations import Destinations
 
 if TYPE_CHECKING:
-    from ..core.jobs.evaluate import Evaluation
-    from ..core.results.result import Result
-    from ..core.results.summary import Area
+    from ..core.evaluation.evaluate import Evaluation
+    from ..core.result.areas import Area
+    from ..core.result.result import Result
 
 
 def _options(arguments: Namespace) -> Options:
@@ -116,7 +116,7 @@ def cover(arguments: Namespace, monitor: Monitor) -> list[str]:
 def apply(arguments: Namespace, monitor: Monitor) -> list[str]:
     """Run `rrlbs apply`."""
     from ..core.jobs.apply import apply as job
-    from ..core.results.archive import raise_failures
+    from ..core.result.archive import raise_failures
 
     given = arguments.inputs, arguments.model
     result = job(*given, _destinations(arguments), _options(arguments), monitor)
@@ -174,7 +174,7 @@ def plots(arguments: Namespace, monitor: Monitor) -> list[str]:
 
 def evaluate(arguments: Namespace, monitor: Monitor) -> list[str]:
     """Run `rrlbs evaluate`."""
-    from ..core.jobs import evaluate as job
+    from ..core.evaluation import evaluate as job
 
     result, reference, folder = arguments.result, arguments.reference, arguments.output
     if folder is None and result.is_dir():

@@ -6,7 +6,7 @@ from typing import Any
 
 from qgis.core import QgsProcessingProvider
 
-from ..core.results.destinations import RASTER_FORMATS
+from ..core.result.destinations import RASTER_FORMATS
 from .algorithms.abundance import Abundance
 from .algorithms.apply import Apply
 from .algorithms.change import Change
@@ -19,7 +19,7 @@ from .algorithms.merge import Merge
 from .algorithms.picture import Picture
 from .algorithms.plots import Plots
 from .algorithms.unmix import Unmix
-from .bridge.base import icon
+from .base import icon
 
 
 class Provider(QgsProcessingProvider):

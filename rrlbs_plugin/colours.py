@@ -12,10 +12,9 @@ from ..core.dependencies import complaint
 from ..core.legend import COMPOSITES
 from ..core.monitor import Monitor
 from ..core.notices import InputError, RRLbSError
-from ..processing_provider.bridge import styles
-from ..processing_provider.bridge.dialog import can_be_scene, selected_scene
-from ..processing_provider.bridge.parameters import with_labels
-from ..processing_provider.bridge.values import file_of
+from ..processing_provider import styles
+from ..processing_provider.dialog import can_be_scene, selected_scene
+from ..processing_provider.parameters import file_of, with_labels
 
 _USE_ALGORITHM = "Use Show a scene in colour, in the Processing Toolbox."
 #: A task that Python lets go of is never finished.
@@ -47,7 +46,7 @@ def show_in_colour(iface: Any, name: str) -> None:
     layers = selected or [selected_scene()]
     if layers[0] is None or complaint():
         return complain(InputError(complaint() or "Select a scene in the Layers panel first."))
-    from ..core.jobs.picture import composites
+    from ..core.picture import composites
 
     sources, ids = [file_of(layer, None) for layer in layers], [layer.id() for layer in layers]
 

@@ -7,12 +7,7 @@ from typing import Any
 
 from qgis.core import QgsLayerTree
 
-from ..processing_provider.bridge.groups import (
-    GROUP,
-    RESULT_PROPERTY,
-    ROLE_PROPERTY,
-    SAMPLES_PROPERTY,
-)
+from ..processing_provider.groups import GROUP, RESULT_PROPERTY, ROLE_PROPERTY, SAMPLES_PROPERTY
 
 #: Marks the nodes to tick again. The project saves it, so that it also outlasts a restart.
 _HIDDEN = "rrlbs/hidden"

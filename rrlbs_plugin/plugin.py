@@ -11,9 +11,9 @@ from typing import Any
 from qgis.core import Qgis, QgsApplication, QgsProject
 from qgis.PyQt.QtWidgets import QAction, QPushButton
 
-from ..processing_provider.bridge.base import icon
-from ..processing_provider.bridge.groups import RESULT_PROPERTY, group_of
-from ..processing_provider.bridge.values import is_temporary
+from ..processing_provider.base import icon
+from ..processing_provider.groups import RESULT_PROPERTY, group_of
+from ..processing_provider.parameters import is_temporary
 from ..processing_provider.provider import Provider
 from .hiding import restore_results
 from .installer import folder

@@ -8,15 +8,15 @@ from typing import Any, Union
 
 import xarray as xr
 
+from ..evaluation import evaluate as evaluate_job
+from ..evaluation.evaluate import Evaluation
 from ..io.libraries.matching import Match
 from ..io.vectors import Features
 from ..jobs import compare as compare_job
 from ..jobs import count as count_job
 from ..jobs import demo as demo_job
-from ..jobs import evaluate as evaluate_job
 from ..jobs import identify as identify_job
 from ..jobs import plots as plots_job
-from ..jobs.evaluate import Evaluation
 from ..options import DEFAULT_PLOT_COUNT, EXPERIMENT_SPECS, METHODS, Experiment, Options
 from ..spectra.dimensionality import Count
 from .calling import ProgressCallback, monitor_for, public

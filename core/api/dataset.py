@@ -18,9 +18,9 @@ from ..model.model import Model
 from ..model.storage import model_from_text, model_to_text
 from ..notices import Notice, OptionError
 from ..outputs import CHANGE_MAPS, SHARES
-from ..results.description import request_of
-from ..results.reader import all_layers
-from ..results.result import Result, SceneResult
+from ..result.description import request_of
+from ..result.reader import all_layers
+from ..result.result import Result, SceneResult
 from ..version import VERSION
 from .inputs import is_path, several
 

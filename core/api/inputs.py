@@ -21,7 +21,7 @@ from ..io.scene import Source
 from ..io.vectors import Features
 from ..notices import OptionError
 from ..options import JOB_OPTIONS, Options
-from ..results.destinations import Destinations
+from ..result.destinations import Destinations
 
 
 class GeoData(Protocol):

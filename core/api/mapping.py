@@ -17,8 +17,8 @@ from ..jobs import merge as merge_job
 from ..jobs import unmix as unmix_job
 from ..model.model import Model
 from ..monitor import Monitor
-from ..results.archive import raise_failures
-from ..results.result import Result
+from ..result.archive import raise_failures
+from ..result.result import Result
 from .calling import ProgressCallback, maps_scenes, monitor_for, public
 from .dataset import along_time, dates_of, model_of, result_of, to_datasets
 from .inputs import (

@@ -17,8 +17,8 @@ from ..io.text import write_table
 from ..monitor import Monitor
 from ..notices import InputError, Warn
 from ..outputs import SCENE_FILES
-from ..results.staging import staged
-from ..results.writer import RasterWriter
+from ..result.staging import staged
+from ..result.writer import RasterWriter
 from ..spectra.similarity import match, to_peak_fractions
 from .scores import Evaluation
 

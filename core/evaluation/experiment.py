@@ -22,8 +22,8 @@ from ..io.scene import Scene
 from ..mapping import whole_maps
 from ..monitor import Monitor, no_progress
 from ..options import Experiment, Options
-from ..results.staging import staged
-from ..results.summary import PREVIEW_SIDE
+from ..result.areas import PREVIEW_SIDE
+from ..result.staging import staged
 from ..runtime import runner
 from ..unmixing.guidance import gini, rescale
 from ..unmixing.methods import REGISTRY

@@ -19,9 +19,9 @@ from ..io.reference_maps import LEAST_KNOWN, ClassPolygons, ReferenceRaster, til
 from ..monitor import Progress, subprogress
 from ..notices import InputError, Warn
 from ..outputs import SHARES
-from ..results.pixels import values_at
-from ..results.reader import read_layers
-from ..results.result import Result
+from ..result.pixels import values_at
+from ..result.reader import read_layers
+from ..result.result import Result
 from ..survey.design import is_spread
 from ..survey.estimation import PIXELS, Comparison
 from ..unmixing.intervals import merge_shares

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..results.summary import Area
+from ..result.areas import Area
 from ..survey.estimation import Accuracy, plots_needed
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,15 +12,13 @@ from ..cover.learn import Learned, learn
 from ..cover.plots import LEAST_TO_LEARN, PlotSpectra, learn_from_plots
 from ..io.libraries.read import CREDIT
 from ..io.plots import REST, Plots, classes_meant, listed
-from ..io.scene import Scene
 from ..limits import MAX_KNOWN_ENDMEMBERS
-from ..mapping import Solution
-from ..model.model import Diagnostics
+from ..model.model import Diagnostics, Model
 from ..monitor import Progress, subprogress
 from ..notices import InputError, Warn
 from ..options import MIN_ENDMEMBERS
 from ..runtime import Runner
-from ..sample import Sample, take_sample
+from ..sample import Sample
 from .build import cover_model, label_diagnostics
 from .footprints import plot_spectra, sample_places
 from .labels import Labels
@@ -97,18 +94,13 @@ def _about_labels(
     )
 
 
-def learn_cover(
-    scenes: Sequence[Scene], labels: Labels, plots: Plots | None, runner: Runner
-) -> Solution:
-    """Sample the scenes, and learn their cover."""
+def learn_cover(sample: Sample, labels: Labels, plots: Plots | None, runner: Runner) -> Model:
+    """Read the spectra of the labels and the plots, and learn the classes' cover from them."""
     monitor = runner.monitor
-    with monitor.stage("sampling", 0, 0.2) as progress:
-        sample = take_sample(scenes, runner, subprogress(progress, 0, 0.8), covered=labels.covered)
-        read = (
-            labels.read(sample, runner, subprogress(progress, 0.8, 0.9)) if labels.given else None
-        )
+    with monitor.stage("sampling", 0.16, 0.2) as progress:
+        read = labels.read(sample, runner, subprogress(progress, 0, 0.5)) if labels.given else None
         names = read[0] if read else []
-        survey = plots and plot_spectra(plots, sample, runner, subprogress(progress, 0.9, 1))
+        survey = plots and plot_spectra(plots, sample, runner, subprogress(progress, 0.5, 1))
         if survey:
             names, fractions = _plot_classes(survey.plots, names, monitor.warn)
 
@@ -133,4 +125,4 @@ def learn_cover(
 
     model = cover_model(sample, names, means, estimator, sigma, margins, diagnostics)
     model = replace(model, plot_places=survey.places if survey else None)
-    return Solution.of(model.with_colours(labels.colours), sample)
+    return model.with_colours(labels.colours)

@@ -27,7 +27,7 @@ from ..unmixing.abundance import (
 from ..unmixing.ensemble import in_order_of
 from ..unmixing.intervals import Margins, linear_margins
 from ..unmixing.methods import REGISTRY
-from ..unmixing.problem import Fit
+from ..unmixing.problem import Factorisation
 from .build import linear_model
 
 #: Gives endmembers new names, from their names, (bands, K) spectra and wavelengths.
@@ -43,7 +43,9 @@ def _check_count(count: int, bands: int, pixels: int) -> None:
             )
 
 
-def _inversion(sample: Sample, fit: Fit, blind_to_noise: bool, progress: Progress) -> Inversion:
+def _inversion(
+    sample: Sample, fit: Factorisation, blind_to_noise: bool, progress: Progress
+) -> Inversion:
     """Give the endmembers the brightness that makes fractions areas, and weigh the bands."""
     endmembers = np.where(fit.endmembers.any(axis=0), fit.endmembers, 1e-9)
     pixels = sample.pixels[:, sample.inliers]
@@ -61,7 +63,7 @@ def _inversion(sample: Sample, fit: Fit, blind_to_noise: bool, progress: Progres
 
 
 def _margins(
-    sample: Sample, fit: Fit, inversion: Inversion, seed: int, progress: Progress
+    sample: Sample, fit: Factorisation, inversion: Inversion, seed: int, progress: Progress
 ) -> Margins:
     pixels, alternatives = thinned(sample.pixels[:, sample.inliers]), []
     if fit.alternative_endmembers is not None:
@@ -70,7 +72,7 @@ def _margins(
     return linear_margins(inversion, pixels, alternatives, seed, progress)
 
 
-def _on_grids(sample: Sample, fit: Fit) -> list[Array] | None:
+def _on_grids(sample: Sample, fit: Factorisation) -> list[Array] | None:
     """Lay what a whole-scene method solved for back on each scene's grid."""
     if fit.abundance is None:
         return None

@@ -24,11 +24,11 @@ from ..model.model import Diagnostics
 from ..monitor import Monitor, subprogress
 from ..notices import InputError
 from ..options import MIN_ENDMEMBERS, Options
-from ..results.destinations import Destinations
-from ..results.produce import produce
-from ..results.reader import with_result_details
-from ..results.record import Request
-from ..results.result import Result
+from ..result.destinations import Destinations
+from ..result.produce import produce
+from ..result.reader import with_result_details
+from ..result.record import Request
+from ..result.result import Result
 from ..runtime import Runner
 from ..sample import take_sample
 from ..spectra.similarity import BRIGHTNESS_RANGE

@@ -16,12 +16,12 @@ from ..mapping import Solution
 from ..model.model import Model
 from ..monitor import Monitor, subprogress
 from ..options import Options
-from ..results.archive import produce_archive
-from ..results.destinations import Destinations
-from ..results.produce import produce
-from ..results.record import Request
-from ..results.result import Result
-from ..results.saved_model import given_model
+from ..result.archive import produce_archive
+from ..result.destinations import Destinations
+from ..result.produce import produce
+from ..result.record import Request
+from ..result.result import Result
+from ..result.saved_model import given_model
 from ..runtime import Runner
 from ..sample import no_valid_pixels
 

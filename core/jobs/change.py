@@ -17,11 +17,11 @@ from ..model.model import Model
 from ..monitor import Monitor
 from ..notices import OptionError, Severity
 from ..options import Options
-from ..results.destinations import Destinations
-from ..results.produce import produce
-from ..results.record import Request
-from ..results.result import Result
-from ..results.saved_model import given_model
+from ..result.destinations import Destinations
+from ..result.produce import produce
+from ..result.record import Request
+from ..result.result import Result
+from ..result.saved_model import given_model
 
 
 def _with_years(scenes: list[Any]) -> list[Scene]:

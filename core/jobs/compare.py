@@ -23,8 +23,8 @@ from ..limits import MAX_WHOLE_SCENE_VALUES
 from ..monitor import Monitor
 from ..notices import InputError
 from ..options import Experiment, Options
-from ..results.reporting import can_report
-from ..results.staging import staged
+from ..result.reporting import can_report
+from ..result.staging import staged
 from ..sample import pixel_count
 
 TABLE, PAGE = "comparison.csv", "comparison.html"

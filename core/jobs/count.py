@@ -10,8 +10,8 @@ from ..io.open import open_scenes
 from ..io.text import write_table
 from ..monitor import Monitor
 from ..options import Options
-from ..results.reporting import write_count_report
-from ..results.staging import staged
+from ..result.reporting import write_count_report
+from ..result.staging import staged
 from ..runtime import runner
 from ..sample import take_sample
 from ..spectra.dimensionality import Count, estimate

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,13 +19,16 @@ from ..io.plots import Plots, classes_meant, read_plots
 from ..io.scene import SceneInfo
 from ..io.vectors import Features
 from ..legend import STANDARD_CLASSES
+from ..mapping import Solution
 from ..monitor import Monitor
 from ..notices import InputError, OptionError, Warn
 from ..options import Options
-from ..results.destinations import Destinations
-from ..results.produce import produce
-from ..results.record import Request
-from ..results.result import Result
+from ..result.destinations import Destinations
+from ..result.produce import produce
+from ..result.record import Request
+from ..result.result import Result
+from ..runtime import Runner
+from ..sample import take_sample
 
 
 def _unlabelled(
@@ -93,5 +95,10 @@ def cover(
         }
         request = Request("cover", replace(options, intervals=True), arguments)
         files = [file for source in (known, marked, surveyed) if source for file in source.files]
-        solve = partial(learn_cover, scenes, labels, filled)
+
+        def solve(runner: Runner) -> Solution:
+            with monitor.stage("sampling", 0, 0.16) as progress:
+                sample = take_sample(scenes, runner, progress, covered=labels.covered)
+            return Solution.of(learn_cover(sample, labels, filled, runner), sample)
+
         return produce(request, scenes, files, solve, destinations, monitor)

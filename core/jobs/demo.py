@@ -10,16 +10,16 @@ from rasterio.crs import CRS
 from rasterio.windows import Window
 
 from .. import demo_scene
+from ..evaluation.evaluate import Evaluation, evaluate
 from ..io import gdal
 from ..io.grid import Grid
 from ..monitor import Monitor
 from ..notices import OutputError
 from ..options import Options
-from ..results.destinations import Destinations
-from ..results.staging import Staging, staged
-from ..results.tables import write_endmembers
-from ..results.writer import STALE_SIDECARS, RasterWriter, check_same
-from .evaluate import Evaluation, evaluate
+from ..result.destinations import Destinations
+from ..result.staging import Staging, staged
+from ..result.tables import write_endmembers
+from ..result.writer import STALE_SIDECARS, RasterWriter, check_same
 from .unmix import unmix
 
 #: Stored as EnMAP stores reflectance.

@@ -15,8 +15,8 @@ from ..io.text import write_table
 from ..monitor import Monitor, Progress
 from ..notices import InputError
 from ..options import Options
-from ..results.reader import band_table
-from ..results.staging import staged
+from ..result.reader import band_table
+from ..result.staging import staged
 from ..spectra.appearance import kinds_of
 
 

@@ -19,14 +19,14 @@ from ..model.model import Model
 from ..monitor import Monitor, Progress
 from ..notices import InputError, OptionError, no_warning
 from ..outputs import CHANGE_OUTPUTS, MAPS, SHARES
-from ..results.description import request_of
-from ..results.destinations import Destinations
-from ..results.folder import ResultFolder
-from ..results.reader import all_layers, areas_of, read_result, strips_of
-from ..results.result import Result
-from ..results.saved_model import read_model
-from ..results.shell import quoted
-from ..results.staging import staged
+from ..result.description import request_of
+from ..result.destinations import Destinations
+from ..result.folder import ResultFolder
+from ..result.reader import all_layers, areas_of, read_result, strips_of
+from ..result.record import quoted
+from ..result.result import Result
+from ..result.saved_model import read_model
+from ..result.staging import staged
 from ..unmixing.intervals import merge_shares
 
 

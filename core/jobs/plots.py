@@ -20,10 +20,10 @@ from ..io.vectors import Features, check_suffix, features_in, read_features, wri
 from ..monitor import Monitor
 from ..notices import InputError, OptionError, OutputError
 from ..options import PLOT_COUNT, Options, check
-from ..results.pixels import MapSample, sample_map
-from ..results.reader import one_date
-from ..results.result import Result
-from ..results.staging import staged
+from ..result.pixels import MapSample, sample_map
+from ..result.reader import one_date
+from ..result.result import Result
+from ..result.staging import staged
 from ..survey.design import draw_sample
 
 #: Plots are chosen among this many random pixels. That keeps the sample a probability sample.

@@ -16,10 +16,10 @@ from ..io.libraries.read import read_library
 from ..io.open import open_scenes
 from ..monitor import Monitor
 from ..options import Options, parse_endmember_count
-from ..results.destinations import Destinations
-from ..results.produce import produce
-from ..results.record import Request
-from ..results.result import Result
+from ..result.destinations import Destinations
+from ..result.produce import produce
+from ..result.record import Request
+from ..result.result import Result
 
 
 def _library_names(library: Library, bands: Bands, options: Options, monitor: Monitor) -> Rename:

@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..notices import Notice, Severity
 from ..spectra.similarity import fractions, spectral_angles
 from ..unmixing import nnls
-from ..unmixing.problem import Fit
+from ..unmixing.problem import Factorisation
 from .model import Model
 
 #: In radians. One material's own pixels differ by about this much.
@@ -64,7 +64,7 @@ def _about_spectra(names: Sequence[str], spectra: Array, advice: str) -> Iterato
             )
 
 
-def _about_restarts(names: Sequence[str], fit: Fit) -> Iterator[Notice]:
+def _about_restarts(names: Sequence[str], fit: Factorisation) -> Iterator[Notice]:
     if fit.votes is None or fit.unstable is None or not fit.unstable.any():
         return
     sentences = [
@@ -82,7 +82,7 @@ def _about_restarts(names: Sequence[str], fit: Fit) -> Iterator[Notice]:
     )
 
 
-def _about_blind_fit(names: Sequence[str], fit: Fit, shares: Array) -> Iterator[Notice]:
+def _about_blind_fit(names: Sequence[str], fit: Factorisation, shares: Array) -> Iterator[Notice]:
     yield from _about_restarts(names, fit)
     unused = (shares.mean(axis=1) < UNUSED_SHARE) & (shares.max(axis=1) < 0.5)
     for index in np.flatnonzero(unused).tolist():
@@ -107,7 +107,11 @@ def _about_blind_fit(names: Sequence[str], fit: Fit, shares: Array) -> Iterator[
 
 
 def check_endmembers(
-    names: Sequence[str], endmembers: Array, pixels: Array, amounts: Array, fit: Fit | None
+    names: Sequence[str],
+    endmembers: Array,
+    pixels: Array,
+    amounts: Array,
+    fit: Factorisation | None,
 ) -> Iterator[Notice]:
     """Check weighted endmembers on weighted pixels. With no `fit`, they are from a library."""
     bands, count = endmembers.shape

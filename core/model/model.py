@@ -16,7 +16,7 @@ from ..spectra.dimensionality import Count
 from ..survey.estimation import Comparison
 from ..unmixing.abundance import Estimator, LinearEstimator, errors_of, restrained, thinned
 from ..unmixing.intervals import Margins, merge_shares
-from ..unmixing.problem import Fit
+from ..unmixing.problem import Factorisation
 from .materials import Materials
 
 
@@ -43,7 +43,7 @@ class Diagnostics:
     resolved: dict[str, Any] = field(default_factory=dict)
     #: The share of the mapped scenes' pixels that resemble no mixture of the materials.
     unexplained_share: float | None = None
-    fit: Fit | None = None
+    fit: Factorisation | None = None
     count: Count | None = None
     labels: LabelDiagnostics | None = None
     #: The plots that the model learned from, each mapped as if it had been left out.

@@ -15,7 +15,7 @@ from ..model.materials import Materials
 from ..model.model import Diagnostics
 from ..radiometry import FALSE_ALARMS
 from ..survey.estimation import accuracy_of
-from ..unmixing.problem import Fit
+from ..unmixing.problem import Factorisation
 from . import charts, pages, verdict
 from .pages import render
 
@@ -209,7 +209,7 @@ def _unchecked_sentences(page: Page) -> list[str]:
     ]
 
 
-def _agreement(fit: Fit | None) -> list[tuple[int, int, float]]:
+def _agreement(fit: Factorisation | None) -> list[tuple[int, int, float]]:
     """Return, for each endmember, the starts that found it, all starts, and their median angle."""
     if fit is None or fit.votes is None or fit.start_angles is None or len(fit.votes) < 2:
         return []

@@ -22,19 +22,19 @@ from ..monitor import Progress, no_progress, subprogress
 from ..spectra.noise import principal_axes, second_moments
 from .guidance import rescale_to_own_range
 from .nmf import Both, GraphTerm, PowerTerm, Term, factorise, heat_kernel_graph, weight_or, windows
-from .problem import Fit, Problem
+from .problem import Factorisation, Problem
 from .solver import FLOOR
 from .starts import vca
 
 
-def fit_vca(problem: Problem, progress: Progress) -> Fit:
+def fit_vca(problem: Problem, progress: Progress) -> Factorisation:
     """Return the extreme pixels, at their own brightness."""
     rng = np.random.default_rng(problem.options.seed)
     endmembers = vca(problem.pixels[:, problem.inliers], problem.count, rng)
-    return Fit(endmembers, resolved={"brightness": "fixed"})
+    return Factorisation(endmembers, resolved={"brightness": "fixed"})
 
 
-def fit_nmf(problem: Problem, progress: Progress) -> Fit:
+def fit_nmf(problem: Problem, progress: Progress) -> Factorisation:
     """Minimise the squared error, with no penalty."""
     return factorise(problem, Term(), None, progress)
 
@@ -43,7 +43,7 @@ def fit_nmf(problem: Problem, progress: Progress) -> Fit:
 L1_WEIGHT = 0.1
 
 
-def fit_l1_nmf(problem: Problem, progress: Progress) -> Fit:
+def fit_l1_nmf(problem: Problem, progress: Progress) -> Factorisation:
     """Run the shared loop with the ℓ1 term, which acts only where abundances do not sum to 1."""
     weight = weight_or(problem, L1_WEIGHT)
     return factorise(problem, PowerTerm(weight, np.zeros_like(problem.guidance)), weight, progress)
@@ -63,7 +63,7 @@ def root_term(problem: Problem) -> PowerTerm:
     return PowerTerm(weight, np.full_like(problem.guidance, 0.5))
 
 
-def fit_l12_nmf(problem: Problem, progress: Progress) -> Fit:
+def fit_l12_nmf(problem: Problem, progress: Progress) -> Factorisation:
     """Run the shared loop with the same sparsity for every pixel."""
     term = root_term(problem)
     return factorise(problem, term, term.weight, progress)
@@ -81,7 +81,7 @@ def window_graph(problem: Problem) -> sparse.csr_matrix:
     return heat_kernel_graph(problem.pixels, pixel, later[place, pixel], nearness[place])
 
 
-def fit_w_nmf(problem: Problem, progress: Progress) -> Fit:
+def fit_w_nmf(problem: Problem, progress: Progress) -> Factorisation:
     """Run the shared loop with the window graph's Laplacian."""
     weight = weight_or(problem, W_WEIGHT)
     return factorise(problem, GraphTerm(weight, window_graph(problem)), weight, progress)
@@ -117,7 +117,7 @@ class SlopeTerm(Term):
         return slopes - DISSIMILARITY * (slopes - slopes.mean(axis=1, keepdims=True))
 
 
-def fit_edc_nmf(problem: Problem, progress: Progress) -> Fit:
+def fit_edc_nmf(problem: Problem, progress: Progress) -> Factorisation:
     """Run the shared loop, with clipped gradient steps for M."""
     weight = weight_or(problem, EDC_WEIGHT)
     term = SlopeTerm(weight * problem.pixels.shape[1] / problem.count)
@@ -146,7 +146,7 @@ def nearest_graph(problem: Problem, progress: Progress = no_progress) -> sparse.
     return heat_kernel_graph(pixels, pixel, others[pixel, place])
 
 
-def fit_gl_nmf(problem: Problem, progress: Progress) -> Fit:
+def fit_gl_nmf(problem: Problem, progress: Progress) -> Factorisation:
     """Run the shared loop with both terms."""
     roots = root_term(problem)
     graph = GraphTerm(GRAPH_WEIGHT, nearest_graph(problem, subprogress(progress, 0, 0.1)))
@@ -191,7 +191,7 @@ def refined_guidance(problem: Problem, progress: Progress = no_progress) -> Arra
     return rescale_to_own_range(guidance).astype(np.float32)
 
 
-def fit_dgs_nmf(problem: Problem, progress: Progress) -> Fit:
+def fit_dgs_nmf(problem: Problem, progress: Progress) -> Factorisation:
     """Run the shared loop with the refined map."""
     guidance = refined_guidance(problem, subprogress(progress, 0, 0.1))
     weight = weight_or(problem, sparseness(problem.pixels))

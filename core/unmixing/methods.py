@@ -1,4 +1,4 @@
-"""The unmixing methods. Each is a function `fit(problem, progress) -> Fit`.
+"""The unmixing methods. Each is a function `fit(problem, progress) -> Factorisation`.
 
 To add one, write its function, list it here and in `options.METHODS`. A variant of NMF needs only
 a `nmf.Term`.
@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from importlib import import_module
 
 from ..monitor import Progress
-from .problem import Fit, Problem
+from .problem import Factorisation, Problem
 
 LEARNED, GINI = "learned guidance", "Gini index of the abundances"
 
@@ -30,7 +30,7 @@ class Method:
     guidance_name: str = GINI
 
     @property
-    def fit(self) -> Callable[[Problem, Progress], Fit]:
+    def fit(self) -> Callable[[Problem, Progress], Factorisation]:
         """Import the method only when it runs: the graph methods need SciPy, which is slow."""
         return getattr(import_module(f".{self.module}", __package__), self.function)
 

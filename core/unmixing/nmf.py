@@ -14,7 +14,7 @@ from scipy import sparse
 from ..arrays import Array
 from ..monitor import Progress
 from .guidance import penalty, penalty_slope, squared_distance, typical_distance
-from .problem import Fit, Problem
+from .problem import Factorisation, Problem
 from .solver import FLOOR, has_settled, update_endmembers
 from .starts import first_factors
 
@@ -79,7 +79,9 @@ def weight_or(problem: Problem, default: float) -> float:
     return default if problem.options.sparsity is None else problem.options.sparsity
 
 
-def factorise(problem: Problem, term: Term, weight: float | None, progress: Progress) -> Fit:
+def factorise(
+    problem: Problem, term: Term, weight: float | None, progress: Progress
+) -> Factorisation:
     """Run multiplicative updates on every pixel. `weight` is the term's λ, for the record."""
     options = problem.options
     size = problem.pixels.shape[1]
@@ -109,7 +111,7 @@ def factorise(problem: Problem, term: Term, weight: float | None, progress: Prog
         if len(history) % WINDOW == 0:
             converged = has_settled(history[WINDOW - 1 :: WINDOW], options.tolerance, WINDOW)
     resolved = {"sparsity": weight, "init": options.init or "vca", "iterations": len(history)}
-    return Fit(endmembers.astype(float), history, converged, abundance, resolved=resolved)
+    return Factorisation(endmembers.astype(float), history, converged, abundance, resolved=resolved)
 
 
 _BATCH = 4096

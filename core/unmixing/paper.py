@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..monitor import Progress
 from .descent import automatic_sparsity
 from .guidance import XI, first_guidance, learned_guidance
-from .problem import Fit, Problem
+from .problem import Factorisation, Problem
 from .solver import has_settled
 from .starts import Prepared, first_factors
 
@@ -49,7 +49,7 @@ def update_M(X: Array, M: Array, A: Array, U: Array) -> Array:
     return M * (U * (X @ A.T)) / (U * (M @ (A @ A.T)) + TINY)
 
 
-def fit(problem: Problem, progress: Progress) -> Fit:
+def fit(problem: Problem, progress: Progress) -> Factorisation:
     """Run Algorithm 1 on every pixel."""
     options, p = problem.options, problem.options.loss_power
     X = np.maximum(problem.pixels, 0, dtype=float, order="C")
@@ -80,4 +80,4 @@ def fit(problem: Problem, progress: Progress) -> Fit:
             if options.guidance_mode == "learned":
                 h = learned_guidance(A)
     resolved = {"sparsity": sparsity, "init": options.init or "vca", "iterations": len(history)}
-    return Fit(M, history, converged, abundance=A, loss_power=p, resolved=resolved)
+    return Factorisation(M, history, converged, abundance=A, loss_power=p, resolved=resolved)

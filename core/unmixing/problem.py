@@ -37,7 +37,7 @@ class Problem:
 
 
 @dataclass
-class Fit:
+class Factorisation:
     """A method's answer, in the problem's units."""
 
     endmembers: Array
@@ -62,7 +62,7 @@ class Fit:
     #: Values that the method set from the data, for `run.json`.
     resolved: dict[str, Any] = field(default_factory=dict)
 
-    def take(self, order: Array) -> Fit:
+    def take(self, order: Array) -> Factorisation:
         """Return the fit with its endmembers in another order."""
 
         def taken(values: Array | None, axis: int) -> Array | None:

@@ -14,7 +14,7 @@ from ..monitor import Progress, subprogress
 from ..spectra.similarity import fractions, spectral_angles
 from . import ensemble, nnls
 from .descent import Minimum, descend, descent_from, sparsity_of
-from .problem import Fit, Problem
+from .problem import Factorisation, Problem
 from .refine import pure_share, refine
 from .starts import Prepared
 
@@ -36,7 +36,7 @@ def _finish(
     problem: Problem,
     prepared: Prepared,
     progress: Progress,
-) -> Fit:
+) -> Factorisation:
     """Refine a descent's endmembers, and compare them with those of the `others` starts."""
     options, endmembers, refinement = problem.options, minimum.endmembers, "none"
     votes = ensemble.agreement(prepared, endmembers, others, subprogress(progress, 0, 0))
@@ -49,7 +49,7 @@ def _finish(
             prepared.sparseness,
             progress,
         )
-    return Fit(
+    return Factorisation(
         endmembers / problem.noise_weights[:, None],
         objective=minimum.objective,
         converged=minimum.converged,
@@ -68,7 +68,7 @@ def _finish(
     )
 
 
-def _from_best_start(problem: Problem, prepared: Prepared, progress: Progress) -> Fit:
+def _from_best_start(problem: Problem, prepared: Prepared, progress: Progress) -> Factorisation:
     count = problem.options.starts
     starts = prepared.starts(problem.options.init, prepared.chosen, range(count))
     descent = descent_from(
@@ -79,7 +79,7 @@ def _from_best_start(problem: Problem, prepared: Prepared, progress: Progress) -
     return _finish(minimum, minimum.all_starts, start, problem, prepared, rest)
 
 
-def _from_ensemble(problem: Problem, prepared: Prepared, progress: Progress) -> Fit:
+def _from_ensemble(problem: Problem, prepared: Prepared, progress: Progress) -> Factorisation:
     size = ensemble.ensemble_size(problem)
     members = ensemble.ensemble(problem, prepared, size, subprogress(progress, 0, 0.6))
     mean, pixels = ensemble.mean_endmembers(members), prepared.pixels.shape[1]
@@ -102,7 +102,7 @@ def _from_ensemble(problem: Problem, prepared: Prepared, progress: Progress) -> 
     )
 
 
-def _is_reproducible(found: Fit, problem: Problem, prepared: Prepared) -> bool:
+def _is_reproducible(found: Factorisation, problem: Problem, prepared: Prepared) -> bool:
     """Say whether another seed would give the same endmembers.
 
     That is so if all starts agree, or if half do and many pure pixels fix each endmember. Where
@@ -119,7 +119,7 @@ def _is_reproducible(found: Fit, problem: Problem, prepared: Prepared) -> bool:
     return bool(pure.mean(axis=1).min() > MANY_PURE)
 
 
-def fit(problem: Problem, progress: Progress) -> Fit:
+def fit(problem: Problem, progress: Progress) -> Factorisation:
     """Return endmembers of arbitrary brightness."""
     prepared = Prepared.of(problem)
     best = _from_best_start(problem, prepared, subprogress(progress, 0, 0.4))

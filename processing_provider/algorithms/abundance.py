@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..bridge import layers, parameters
-from ..bridge.base import Job
-from ..bridge.mapping import MappingAlgorithm
-from ..bridge.values import Values
+from .. import layers, parameters
+from ..base import Job
+from ..mapping import MappingAlgorithm
+from ..parameters import Values
 
 
 class Abundance(MappingAlgorithm):

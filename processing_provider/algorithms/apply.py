@@ -6,10 +6,10 @@ from collections.abc import Callable
 from typing import Any
 
 from ...core.monitor import Monitor
-from ..bridge import layers, parameters
-from ..bridge.base import Job
-from ..bridge.mapping import MappingAlgorithm
-from ..bridge.values import Values
+from .. import layers, parameters
+from ..base import Job
+from ..mapping import MappingAlgorithm
+from ..parameters import Values
 
 
 class Apply(MappingAlgorithm):
@@ -34,7 +34,7 @@ class Apply(MappingAlgorithm):
     def prepare_job(self, values: Values) -> Job:
         from ...core.child_process import at_full_speed
         from ...core.jobs.apply import apply
-        from ...core.results.archive import raise_failures
+        from ...core.result.archive import raise_failures
 
         model, sources = layers.model(values), layers.sources(values)
         destinations, options = self.destinations(values), values.options("apply")

@@ -10,10 +10,10 @@ from qgis.core import QgsProcessingOutputFile, QgsProcessingOutputRasterLayer
 from ...core.monitor import Monitor
 from ...core.notices import OptionError
 from ...core.outputs import CHANGE_OUTPUTS
-from ..bridge import layers, parameters
-from ..bridge.base import Job
-from ..bridge.mapping import MappingAlgorithm
-from ..bridge.values import Values
+from .. import layers, parameters
+from ..base import Job
+from ..mapping import MappingAlgorithm
+from ..parameters import Values
 
 
 class Change(MappingAlgorithm):

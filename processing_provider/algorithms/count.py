@@ -8,9 +8,9 @@ from typing import Any
 from qgis.core import QgsProcessingOutputNumber
 
 from ...core.monitor import Monitor
-from ..bridge import layers, parameters
-from ..bridge.base import Algorithm, Job
-from ..bridge.values import Values
+from .. import layers, parameters
+from ..base import Algorithm, Job
+from ..parameters import Values
 
 
 class Count(Algorithm):

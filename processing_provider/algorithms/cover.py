@@ -12,10 +12,10 @@ from ...core.dependencies import require_spectra
 from ...core.legend import STANDARD_CLASSES
 from ...core.notices import OptionError
 from ...core.options import CLASS_FIELD, PLOTS
-from ..bridge import layers, parameters
-from ..bridge.base import Job
-from ..bridge.mapping import MappingAlgorithm
-from ..bridge.values import Values
+from .. import layers, parameters
+from ..base import Job
+from ..mapping import MappingAlgorithm
+from ..parameters import Values
 
 
 def _classes(values: Values, labelled: bool) -> str | None:

@@ -9,10 +9,10 @@ from ...core.legend import UNKNOWN, material_colours
 from ...core.monitor import Monitor
 from ...core.notices import OptionError
 from ...core.options import Options
-from ..bridge import parameters, styles
-from ..bridge.base import Algorithm, Job
-from ..bridge.groups import TRUTH_PROPERTY
-from ..bridge.values import Values
+from .. import parameters, styles
+from ..base import Algorithm, Job
+from ..groups import TRUTH_PROPERTY
+from ..parameters import Values
 
 #: The bands nearest to 640, 550 and 460 nm, and the reflectance that is shown as white.
 TRUE_COLOUR, WHITE = (22, 14, 6), 0.3

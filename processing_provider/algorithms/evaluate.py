@@ -18,10 +18,18 @@ from qgis.core import (
 from ...core.monitor import Monitor
 from ...core.notices import OptionError
 from ...core.options import REFERENCE_CLASSES
-from ..bridge import groups, layers, parameters, styles
-from ..bridge.base import Algorithm, Job
-from ..bridge.parameters import CSV, HTML, described, file_output, folder_input
-from ..bridge.values import Values, file_of, is_temporary
+from .. import groups, layers, parameters, styles
+from ..base import Algorithm, Job
+from ..parameters import (
+    CSV,
+    HTML,
+    Values,
+    described,
+    file_of,
+    file_output,
+    folder_input,
+    is_temporary,
+)
 
 OUTPUTS = {"table": "SCORES", "error_map": "ERROR_MAP", "areas": "AREAS", "report": "REPORT"}
 #: The parameters that each give a reference.
@@ -107,7 +115,7 @@ class Evaluate(Algorithm):
         return [QgsProcessingOutputNumber(name, label) for name, label in NUMBERS.items()]
 
     def prepare_job(self, values: Values) -> Job:
-        from ...core.jobs.evaluate import GROUND_FILES, default_folder, describe, evaluate
+        from ...core.evaluation.evaluate import GROUND_FILES, default_folder, describe, evaluate
 
         folder, maps = values.path("RESULT"), values.raw("ABUNDANCE")
         maps = (

@@ -8,9 +8,9 @@ from typing import Any
 from qgis.core import QgsProcessingOutputString
 
 from ...core.monitor import Monitor
-from ..bridge import parameters
-from ..bridge.base import Algorithm, Job
-from ..bridge.values import Values
+from .. import parameters
+from ..base import Algorithm, Job
+from ..parameters import Values
 
 
 class Identify(Algorithm):

@@ -7,10 +7,10 @@ from typing import Any
 from qgis.core import QgsProcessingParameterString
 
 from ...core.options import NEW_NAMES
-from ..bridge import layers, parameters
-from ..bridge.base import Job
-from ..bridge.mapping import MappingAlgorithm
-from ..bridge.values import Values
+from .. import layers, parameters
+from ..base import Job
+from ..mapping import MappingAlgorithm
+from ..parameters import Values
 
 
 class Merge(MappingAlgorithm):

@@ -10,9 +10,9 @@ from qgis.core import QgsProcessingParameterEnum
 from ...core.legend import COMPOSITES
 from ...core.monitor import Monitor
 from ...core.notices import OptionError
-from ..bridge import layers, parameters, styles
-from ..bridge.base import Algorithm, Job
-from ..bridge.values import Values
+from .. import layers, parameters, styles
+from ..base import Algorithm, Job
+from ..parameters import Values
 
 
 class Picture(Algorithm):
@@ -37,7 +37,7 @@ class Picture(Algorithm):
         ]
 
     def prepare_job(self, values: Values) -> Job:
-        from ...core.jobs.picture import picture
+        from ...core.picture import picture
 
         sources, output = layers.sources(values), values.output("OUTPUT")
         name, options = list(COMPOSITES)[values.get("Enum", "COLOURS")], values.options("picture")

@@ -10,18 +10,9 @@ from qgis.core import QgsProcessing, QgsProcessingParameterVectorDestination
 from ...core.monitor import Monitor
 from ...core.notices import OptionError
 from ...core.options import DEFAULT_PLOT_COUNT, PLOT_COUNT
-from ..bridge import groups, layers, parameters, styles
-from ..bridge.base import Algorithm, Job
-from ..bridge.values import Values, is_temporary
-
-
-def show_plots(layer: Any, project: Any) -> None:
-    """Style drawn plots, and make them the ones that the panel fills in."""
-    from ...core.io.plots import NUMBER_FIELD
-
-    styles.outlines(layer)
-    styles.label_with(layer, NUMBER_FIELD, around=True)
-    groups.choose_plots(project, layer)
+from .. import groups, layers, parameters, styles
+from ..base import Algorithm, Job
+from ..parameters import Values, is_temporary
 
 
 class Plots(Algorithm):
@@ -70,4 +61,4 @@ class Plots(Algorithm):
         return job
 
     def style_outputs(self, context: Any, results: dict[str, Any]) -> None:
-        styles.style_on_loading(context, results["OUTPUT"], show_plots)
+        styles.style_on_loading(context, results["OUTPUT"], groups.show_plots)

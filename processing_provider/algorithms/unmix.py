@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from ...core.options import ENDMEMBER_COUNT, parse_endmember_count
-from ..bridge import layers, parameters
-from ..bridge.base import Job
-from ..bridge.mapping import MappingAlgorithm
-from ..bridge.values import Values
+from .. import layers, parameters
+from ..base import Job
+from ..mapping import MappingAlgorithm
+from ..parameters import Values
 
 
 class Unmix(MappingAlgorithm):

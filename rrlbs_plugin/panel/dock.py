@@ -13,11 +13,9 @@ from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QFileDialog, QScrollArea, QVBoxLayout, QWidget
 
 from ...core.notices import RRLbSError
-from ...processing_provider.bridge.areas import meanings
-from ...processing_provider.bridge.dialog import selected_scene
-from ...processing_provider.bridge.groups import title_of
-from ...processing_provider.bridge.parameters import with_labels
-from ...processing_provider.bridge.values import is_temporary
+from ...processing_provider.dialog import selected_scene
+from ...processing_provider.groups import meanings, title_of
+from ...processing_provider.parameters import is_temporary, with_labels
 from ..figure.layout import make_figure
 from . import project, runs, samples
 from .charts import FIT, INK, Curve

@@ -24,8 +24,8 @@ from qgis.PyQt.QtCore import QCoreApplication, QEvent, QObject, Qt, pyqtSignal
 from qgis.PyQt.QtGui import QColor
 
 from ...core.notices import InputError, OutputError, RRLbSError, no_warning
-from ...processing_provider.bridge.groups import PLOTS_PROPERTY, TRUTH_PROPERTY
-from ...processing_provider.bridge.layers import features_of
+from ...processing_provider.groups import PLOTS_PROPERTY, TRUTH_PROPERTY
+from ...processing_provider.layers import features_of
 from ..hiding import hide_results, restore_results
 from .plots_widgets import EntryForm
 

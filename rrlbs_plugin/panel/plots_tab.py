@@ -12,9 +12,9 @@ from qgis.PyQt.QtGui import QDesktopServices
 
 from ...core.monitor import Monitor
 from ...core.notices import RRLbSError
-from ...processing_provider.algorithms.plots import show_plots
-from ...processing_provider.bridge import groups
-from ...processing_provider.bridge.values import is_temporary
+from ...processing_provider import groups
+from ...processing_provider.groups import show_plots
+from ...processing_provider.parameters import is_temporary
 from . import project, runs
 from .plot_entry import Entries, Stepper, layer_in
 from .plots_widgets import CHECK, NO_CHECK, PlotsControls
@@ -26,7 +26,7 @@ PAUSE = 400
 
 def _evaluated(inspection: Any, source: str, features: Any) -> Any:
     """Return the evaluation, or why there is none. This runs on the reader's thread."""
-    from ...core.jobs.evaluate import evaluate
+    from ...core.evaluation.evaluate import evaluate
 
     try:
         scores = evaluate(source, features, {}, False, Monitor())

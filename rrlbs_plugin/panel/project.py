@@ -15,8 +15,8 @@ from qgis.PyQt.QtWidgets import QDockWidget
 
 from ...core.notices import InputError, OutputError
 from ...core.outputs import CHANGE_MAPS, SCENE_FILES
-from ...processing_provider.bridge import groups
-from ...processing_provider.bridge.areas import meanings
+from ...processing_provider import groups
+from ...processing_provider.groups import meanings
 from ..figure.layout import Figure
 
 _ENTRY = ("rrlbs", "shownLayer")

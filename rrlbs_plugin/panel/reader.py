@@ -47,8 +47,8 @@ class Reader(QObject):
         def work() -> Any:
             if missing := complaint():
                 raise RRLbSError(missing)
-            from ...core.jobs.inspect import inspect
-            from ...core.results.display import views_of
+            from ...core.result.display import views_of
+            from ...core.result.inspection import inspect
 
             monitor = Monitor(is_cancelled=lambda: self._opening != opening)
             self._inspection = self._cleanup.enter_context(inspect(source, elsewhere, monitor))

@@ -22,7 +22,7 @@ from ...core.legend import STANDARD_CLASSES
 from ...core.notices import InputError
 from ...core.options import READING_OPTIONS
 from ...core.outputs import SCENE_FILES, SHARED_FILES
-from ...processing_provider.bridge.values import is_temporary
+from ...processing_provider.parameters import is_temporary
 from . import samples
 from .project import raster_layers, unused_path
 

@@ -28,9 +28,9 @@ from qgis.PyQt.QtGui import QColor
 
 from ...core.legend import UNKNOWN, material_colours
 from ...core.notices import OutputError
-from ...processing_provider.bridge.groups import SAMPLES_PROPERTY
-from ...processing_provider.bridge.markings import features_on, samples_on
-from ...processing_provider.bridge.styles import label_with
+from ...processing_provider.dialog import features_on, samples_on
+from ...processing_provider.groups import SAMPLES_PROPERTY
+from ...processing_provider.styles import label_with
 from .project import unused_path
 
 #: `cover` gives a class the colour that its samples have.

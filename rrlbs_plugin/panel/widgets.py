@@ -28,7 +28,7 @@ from qgis.PyQt.QtWidgets import (
 )
 
 from ...core.legend import STANDARD_CLASSES, area_texts
-from ...processing_provider.bridge.areas import meanings
+from ...processing_provider.groups import meanings
 from .charts import DatesPlot, SpectrumPlot
 
 NAME, KIND, AREA, FRACTION = range(4)

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import interface
-from rrlbs.core.results.shell import quoted
+from rrlbs.core.result.record import quoted
 from support import (
     COMMAND,
     angles_and_order,

@@ -14,7 +14,7 @@ from rrlbs.core.child_process import in_child
 from rrlbs.core.jobs.unmix import unmix
 from rrlbs.core.monitor import Monitor
 from rrlbs.core.options import Options
-from rrlbs.core.results.destinations import Destinations
+from rrlbs.core.result.destinations import Destinations
 from support import ROOT, contents, read_raster, require
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux needs a child")

@@ -303,7 +303,7 @@ def test_messages_name_the_dialogs_labels_and_experiments_are_hidden(app, scene,
 def test_every_flag_in_a_message_has_a_label(app):
     from rrlbs.core.notices import Notice
     from rrlbs.core.options import SPECS
-    from rrlbs.processing_provider.bridge.parameters import with_labels
+    from rrlbs.processing_provider.parameters import with_labels
 
     cover = app.processingRegistry().algorithmById("rrlbs:cover")
     field = Notice("any", "Set the field (--classes).", parameter="classes")

@@ -68,7 +68,7 @@ def test_a_kml_with_folders_and_a_raster_as_files(tmp_path, scene, small, run, p
 
     from rasterio.warp import transform
 
-    from rrlbs.core.results.reader import read_result
+    from rrlbs.core.result.reader import read_result
     from rrlbs.rrlbs_plugin.panel.runs import correction_inputs
 
     folders = dict.fromkeys(NAMES, "")

@@ -72,8 +72,8 @@ def test_a_table_corrects_the_areas_which_load_into_the_result(
 ):
     import processing
 
-    from rrlbs.core.results.reader import read_result
-    from rrlbs.processing_provider.bridge.groups import add_result
+    from rrlbs.core.result.reader import read_result
+    from rrlbs.processing_provider.groups import add_result
 
     add_result(project, read_result(mapped, print))
     given = {"ABUNDANCE": mapped, "PLOTS": table, "KEEP": True, "REPORT": TEMPORARY}

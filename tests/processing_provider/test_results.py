@@ -193,7 +193,7 @@ def test_whichever_output_is_saved_a_moved_project_has_the_whole_result(
 ):
     from qgis.core import QgsProcessingUtils
 
-    from rrlbs.core.results.reader import read_result
+    from rrlbs.core.result.reader import read_result
 
     work = tmp_path / "work"
     work.mkdir()
@@ -237,8 +237,8 @@ def test_a_model_loads_its_outputs_and_not_its_steps(scene, truth, project, cont
 
 @pytest.mark.parametrize("source", ["0.1.0/result", "0.2.0/cover", "0.2.0/separate/fractions.tif"])
 def test_a_result_of_an_earlier_release_loads_as_a_group(tmp_path, project, source):
-    from rrlbs.core.results.reader import read_result
-    from rrlbs.processing_provider.bridge.groups import add_result
+    from rrlbs.core.result.reader import read_result
+    from rrlbs.processing_provider.groups import add_result
 
     stored = shutil.copytree(ROOT / "tests/released", tmp_path / "released")
     before = contents(stored)

@@ -9,8 +9,8 @@ import xarray as xr
 from scipy.ndimage import gaussian_filter1d
 
 import rrlbs
-from rrlbs.core.jobs.inspect import inspect
 from rrlbs.core.monitor import Monitor
+from rrlbs.core.result.inspection import inspect
 from support import (
     contents,
     described,

@@ -14,9 +14,9 @@ import rrlbs
 from rrlbs.core.io.grid import Grid
 from rrlbs.core.io.open import open_scenes
 from rrlbs.core.io.regrid import on_grid
-from rrlbs.core.jobs.inspect import inspect
 from rrlbs.core.monitor import Monitor
 from rrlbs.core.options import Options
+from rrlbs.core.result.inspection import inspect
 from support import UTM, as_array, mix, read_raster, read_table, run, wavelengths, write_raster
 
 BANDS, SIDE, NAMES = 30, 48, ["a", "b", "c"]

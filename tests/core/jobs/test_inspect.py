@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import rrlbs
-from rrlbs.core.jobs.inspect import inspect
-from rrlbs.core.jobs.picture import composites
 from rrlbs.core.legend import material_colours
 from rrlbs.core.monitor import Monitor
+from rrlbs.core.picture import composites
+from rrlbs.core.result.inspection import inspect
 from support import point, wavelengths, write_raster, write_spectra
 
 

@@ -7,11 +7,11 @@ import pytest
 import rasterio
 
 import rrlbs
-from rrlbs.core.jobs.inspect import inspect
 from rrlbs.core.jobs.unmix import unmix
 from rrlbs.core.monitor import Monitor
 from rrlbs.core.options import Options
-from rrlbs.core.results.destinations import RASTER_FORMATS, Destinations
+from rrlbs.core.result.destinations import RASTER_FORMATS, Destinations
+from rrlbs.core.result.inspection import inspect
 from support import (
     UTM,
     angles_and_order,

@@ -11,8 +11,8 @@ from rasterio import features, warp
 
 import rrlbs
 from rrlbs.core.io.vectors import read_features
-from rrlbs.core.jobs.inspect import inspect
 from rrlbs.core.monitor import Monitor
+from rrlbs.core.result.inspection import inspect
 from support import (
     UTM,
     contents,

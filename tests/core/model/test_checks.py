@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rrlbs.core.model.checks import check_endmembers
-from rrlbs.core.unmixing.problem import Fit
+from rrlbs.core.unmixing.problem import Factorisation
 
 NAMES = ["roof", "tree", "sand"]
 #: Three spectra of 12 bands, each bright in a third of them.
@@ -17,7 +17,7 @@ FEWER, COVER = (
 
 def warnings(endmembers=APART, amounts=None, blind=True, error=0, names=NAMES, **fit):
     amounts = np.eye(len(names)) if amounts is None else amounts
-    found = Fit(endmembers, **fit) if blind else None
+    found = Factorisation(endmembers, **fit) if blind else None
     notices = check_endmembers(names, endmembers, endmembers @ amounts + error, amounts, found)
     return [notice.text for notice in notices]
 

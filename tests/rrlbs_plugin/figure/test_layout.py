@@ -9,7 +9,7 @@ from rasterio import Affine
 
 import qgis_support
 from rrlbs.core.legend import material_colour
-from rrlbs.core.results.summary import Area
+from rrlbs.core.result.areas import Area
 from support import write_raster
 
 pytestmark = pytest.mark.qgis
@@ -33,7 +33,7 @@ def make(project, folder, names, shape=(24, 24), scene=True, has_gaps=False, **g
     """Return the layout of upright stripes of pure materials, whose layers are unticked."""
     from qgis.core import QgsRasterLayer
 
-    from rrlbs.processing_provider.bridge import styles
+    from rrlbs.processing_provider import styles
     from rrlbs.rrlbs_plugin.figure.layout import Figure, make_figure
 
     def load(name, cube, style):

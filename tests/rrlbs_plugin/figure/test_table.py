@@ -1,6 +1,6 @@
 from math import nan
 
-from rrlbs.core.results.summary import Area
+from rrlbs.core.result.areas import Area
 from rrlbs.rrlbs_plugin.figure.numbers import area_table
 
 

@@ -12,7 +12,7 @@ import pytest
 
 import rrlbs
 from rrlbs.core.io.libraries.read import read_library
-from rrlbs.core.results.tables import write_envi_library
+from rrlbs.core.result.tables import write_envi_library
 from support import as_array, mix, noting, require, wavelengths, write_spectra
 
 NM, VALUES, WHITE = (

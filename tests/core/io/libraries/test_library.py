@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from rrlbs import InputError
 from rrlbs.core.io.libraries.read import read_library
 from rrlbs.core.io.text import write_table
-from rrlbs.core.results.tables import write_envi_library
+from rrlbs.core.result.tables import write_envi_library
 from support import noting
 
 CLEAN = (

@@ -11,7 +11,7 @@ import pytest
 from rrlbs import InputError
 from rrlbs.core.io.libraries import table_layout as table_rows
 from rrlbs.core.io.libraries.read import read_library
-from rrlbs.core.results.tables import write_endmembers
+from rrlbs.core.result.tables import write_endmembers
 from support import noting
 
 NM = np.arange(400, 2400, 100)

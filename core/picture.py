@@ -1,0 +1,117 @@
+"""Show a scene in true or false colour, by its wavelengths."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rasterio.windows import Window
+
+from .arrays import Array
+from .io.decoder import Decoder
+from .io.open import open_scenes
+from .io.scene import Block, Scene
+from .legend import COMPOSITES
+from .monitor import Monitor
+from .notices import InputError
+from .options import Options
+from .outputs import OUTPUTS
+from .result.staging import staged
+from .result.writer import RasterWriter
+from .runtime import Runner, runner
+from .sample import take_sample
+from .spectra import appearance
+from .unmixing.abundance import CALIBRATION_PIXELS
+
+
+@dataclass(frozen=True)
+class Composite:
+    """How to show a scene. Each list has an entry for red, green and blue."""
+
+    #: Counted from 0, among all the scene's bands.
+    bands: list[int]
+    band_count: int
+    #: The stored values that are shown as black and as white.
+    black: list[float]
+    white: list[float]
+
+
+def _shared(scenes: Sequence[Scene], name: str, workers: Runner) -> list[Composite]:
+    """Return the composites that show scenes of the same bands alike."""
+    scene, bands = scenes[0], scenes[0].info.bands
+    if not np.isfinite(bands.wavelengths).any():
+        raise InputError(
+            f"{scene.info.stem} has no wavelengths, so its colours are not known. Give them with "
+            "--sensor or --wavelengths.",
+            parameter="sensor",
+        )
+    with workers.monitor.stage("sampling", 0, 0.5) as progress:
+        sample = take_sample(scenes, workers, progress, CALIBRATION_PIXELS)
+    chosen = appearance.composite_bands(bands.wavelengths, sample.band_reasons == "", name)
+    if chosen is None:
+        raise InputError(
+            "{} has no good bands near {}, {} and {} nm, which {} needs. Choose other "
+            "colours.".format(scene.info.stem, *COMPOSITES[name], name)
+        )
+    values = sample.on_all_bands(sample.pixels)[chosen] * sample.level
+    # One stretch for all keeps colours true. Infrared is far brighter, and needs its own.
+    groups = [values] * 3 if name == "true colour" else values
+    ends, found = np.array(list(map(appearance.stretch, groups))).T, []
+    for bands in (scene.info.bands for scene in sample.scenes):  # brought to the same units
+        black, white = ((ends - bands.offset[chosen]) / bands.scale[chosen]).tolist()
+        found.append(Composite(chosen, len(bands), black, white))
+    return found
+
+
+def composites(inputs: Sequence[Any], name: str, monitor: Monitor) -> list[Composite]:
+    """Return how to show each scene. Those with the same bands share a stretch, so tiles match."""
+    options = Options()
+    found: dict[int, Composite] = {}
+    with (
+        open_scenes(inputs, options, monitor, same_bands=False) as scenes,
+        runner(options, monitor) as workers,
+    ):
+        alike: dict[bytes, list[int]] = {}
+        for number, scene in enumerate(scenes):
+            alike.setdefault(scene.info.bands.wavelengths.round().tobytes(), []).append(number)
+        for numbers in alike.values():
+            try:
+                shown = _shared([scenes[n] for n in numbers], name, workers)
+            except InputError:  # their units do not convert. Any other fault comes up again
+                shown = [_shared([scenes[n]], name, workers)[0] for n in numbers]
+            found.update(zip(numbers, shown))
+    return [found[number] for number in sorted(found)]
+
+
+def _levels(block: Block, window: Window, decoder: Decoder, composite: Composite) -> Array:
+    values, valid = decoder(block.values, block.inside)
+    rows = np.searchsorted(np.flatnonzero(decoder.used), composite.bands)
+    levels = appearance.levels(values[rows], np.c_[composite.black], np.c_[composite.white])
+    return np.where(valid, levels, np.nan).reshape(3, window.height, window.width)
+
+
+def picture(
+    inputs: Sequence[Any], name: str, output: Path, options: Options, monitor: Monitor
+) -> Composite:
+    """Write a scene as a picture in one of `COMPOSITES`."""
+    with open_scenes(inputs[:1], options, monitor) as scenes, runner(options, monitor) as workers:
+        scene, *further = scenes
+        if further:
+            raise InputError(f"The folder holds {len(scenes)} scenes. Choose one of them.")
+        with staged(scene.info.files, overwrite=True) as staging:
+            writer = RasterWriter(staging, output, scene.info.grid)
+            (composite,) = _shared(scenes, name, workers)
+            used = np.isin(np.arange(composite.band_count), composite.bands)
+            decoder = Decoder(used, np.ones(used.sum()), np.zeros(used.sum()), scene.info.nodata)
+            writer.create(OUTPUTS["picture"].bands or (), dtype="uint8")
+            windows = workers.windows(scene)
+            blocks = workers.map(_levels, scene, ((w, (decoder, composite)) for w in windows))
+            with monitor.stage("writing", 0.5, 1) as progress:
+                for done, (window, levels) in enumerate(zip(windows, blocks)):
+                    progress(done / len(windows))
+                    writer.write(window, levels)
+                writer.finish()
+        return composite

@@ -1,0 +1,96 @@
+import os
+
+import numpy as np
+import pytest
+import rasterio
+from rasterio.crs import CRS
+from rasterio.windows import Window
+
+from rrlbs import OutputError
+from rrlbs.core.io.grid import Grid
+from rrlbs.core.result.staging import staged
+from rrlbs.core.result.writer import RasterWriter
+from support import UTM, contents
+
+GRID = Grid(2, 3, UTM["transform"], CRS.from_string(UTM["crs"]))
+VALUES = np.where(np.eye(2, 3), np.nan, np.arange(12).reshape(2, 2, 3)).astype("float32")
+
+
+def write(path, grid=GRID, inputs=()):
+    with staged(inputs, overwrite=True) as staging:
+        writer = RasterWriter(staging, path, grid)
+        writer.create(["dry soil", "Grün"])
+        writer.write(Window(0, 0, 3, 2), VALUES)
+        writer.finish()
+
+
+@pytest.mark.parametrize(
+    ("suffix", "driver"), [(".tif", "GTiff"), (".img", "HFA"), (".bsq", "ENVI"), (".BIL", "ENVI")]
+)
+def test_each_format_keeps_names_grid_and_no_data(tmp_path, suffix, driver):
+    write(tmp_path / f"map{suffix}")
+    with rasterio.open(tmp_path / f"map{suffix}") as raster:
+        assert (raster.driver, raster.descriptions) == (driver, ("dry soil", "Grün"))
+        assert (raster.crs, raster.transform) == (GRID.crs, GRID.transform)
+        assert np.isnan(raster.nodata)
+        np.testing.assert_array_equal(raster.read(), VALUES)
+    assert not any(b".part" in data for data in contents(tmp_path).values())
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (37, 41), (700, 3), (333, 401), (2, 60_001)])
+@pytest.mark.parametrize(("dtype", "count"), [("float32", 1), ("float32", 3), ("uint8", 3)])
+def test_gdal_reads_what_was_written_without_it(tmp_path, shape, dtype, count):
+    rng, (height, width) = np.random.default_rng(0), shape
+    values = rng.uniform(0, 255, (count, *shape)).astype(dtype)
+    row, column = height // 2, width // 3
+    parts = [((row, height), (0, width)), ((0, row), (column, width)), ((0, row), (0, column))]
+    with staged((), overwrite=True) as staging:
+        writer = RasterWriter(staging, tmp_path / "map.tif", Grid(*shape, GRID.transform, GRID.crs))
+        writer.create(list("abc"[:count]), dtype=dtype)
+        for window in (Window.from_slices(*part) for part in parts):
+            part = values[(slice(None), *window.toslices())]
+            if part.size:
+                writer.write(window, part)
+                np.testing.assert_array_equal(writer.read(window), part)
+        writer.finish()
+    with rasterio.open(tmp_path / "map.tif") as raster:
+        np.testing.assert_array_equal(raster.read(), values)
+        np.testing.assert_equal(raster.nodata, 0 if dtype == "uint8" else np.nan)
+        assert (raster.crs, raster.descriptions) == (GRID.crs, tuple("abc"[:count]))
+
+
+def test_formats_that_cannot_hold_the_result(tmp_path):
+    with pytest.raises(OutputError, match="cannot hold the result"):
+        write(tmp_path / "map.png")
+    sheared = Grid(2, 3, rasterio.Affine(30, 9, 4e5, 0, -30, 58e5), GRID.crs)
+    with pytest.raises(OutputError, match="cannot hold this scene's georeferencing"):
+        write(tmp_path / "map.bsq", sheared)
+    assert not list(tmp_path.iterdir())
+
+
+def test_an_envi_output_does_not_replace_the_inputs_header(tmp_path):
+    (tmp_path / "scene.hdr").write_text("ENVI")
+    with pytest.raises(OutputError, match=r"scene.hdr is an input"):
+        write(tmp_path / "scene.bsq", inputs=[tmp_path / "scene.hdr"])
+
+
+def test_a_rename_that_fails_is_undone(tmp_path, monkeypatch):
+    for name in ("a", "b", "stale"):
+        (tmp_path / name).write_text("old")
+    before, replace = contents(tmp_path), os.replace
+    with (
+        pytest.raises(OutputError, match="Earlier results are intact"),
+        staged([], True) as staging,
+    ):
+        staging.retire(tmp_path / "stale")
+        parts = [staging.reserve(tmp_path / name) for name in ("a", "new", "b")]
+        for part in parts:
+            part.write_text("new")
+
+        def locked_by_another_program(source, target):
+            if source == parts[-1]:
+                raise PermissionError(13, "Access is denied")
+            replace(source, target)
+
+        monkeypatch.setattr(os, "replace", locked_by_another_program)
+    assert contents(tmp_path) == before
