@@ -219,7 +219,12 @@ class Options:
         high=1e30,
     )
     max_iterations: int = option(
-        1000, "int", "Iteration limit", "Stop after this many iterations.", low=1, high=10**6
+        1000,
+        "int",
+        "Iteration limit",
+        "Stop after this many iterations. With 0, the start is kept.",
+        low=0,
+        high=10**6,
     )
     tolerance: float = option(
         1e-4,
