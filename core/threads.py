@@ -1,4 +1,4 @@
-"""The threads of a job: one for BLAS, and two for the independent steps of a fit.
+"""The threads of a job: one for BLAS, and up to two for the independent steps of a fit.
 
 The blocks are the parallel work, and the matrices of the fit are small. OpenBLAS 0.3.21, which
 Debian's QGIS uses, even spreads an 8 × 8 inverse over threads that spin while they wait: on a busy
@@ -15,13 +15,21 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from importlib import import_module
 from itertools import chain, product
 from pathlib import Path
 from typing import TypeVar
 
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
+#: The steps of a fit are short, so more threads would mostly wait for the interpreter's lock.
+MAX_THREADS = 2
+
+_threads = ContextVar("threads", default=MAX_THREADS)
 _LOCK = threading.Lock()
-#: The setting belongs to the process, so the last of several jobs to end restores it.
+#: BLAS's setting belongs to the process, so the last of several jobs to end restores it.
 _jobs: list[None] = []
 _restore = ExitStack()
 
@@ -47,7 +55,7 @@ def _openblas_libraries() -> Iterator[ctypes.CDLL]:
             yield ctypes.CDLL(str(path))
 
 
-def _limit() -> None:
+def _limit_blas() -> None:
     try:
         from threadpoolctl import threadpool_limits
     except ImportError:  # QGIS seldom has it
@@ -67,7 +75,7 @@ def one_blas_thread() -> Iterator[None]:
     """Limit BLAS within the block, where that is possible."""
     with _LOCK:
         if not _jobs:
-            _limit()
+            _limit_blas()
         _jobs.append(None)
     try:
         yield
@@ -78,20 +86,35 @@ def one_blas_thread() -> Iterator[None]:
                 _restore.close()
 
 
-#: The steps are short, so more threads would mostly wait for the interpreter's lock.
-THREADS = 2
+@contextmanager
+def thread_limit(workers: int) -> Iterator[None]:
+    """Limit BLAS to one thread, and `in_threads` to `workers` threads, within the block.
 
-Item = TypeVar("Item")
-Answer = TypeVar("Answer")
+    The limit on `in_threads` holds for the calling thread only, so each job has its own.
+    """
+    token = _threads.set(min(workers, MAX_THREADS))
+    try:
+        with one_blas_thread():
+            yield
+    finally:
+        _threads.reset(token)
 
 
 def in_threads(function: Callable[[Item], Answer], items: Iterable[Item]) -> Iterator[Answer]:
-    """Yield the function of each item, in order. Few run ahead, so a caller can stop soon."""
+    """Yield `function(item)` for each item, in order, computed on the threads that are allowed.
+
+    Only a few items are computed ahead, so that a caller can stop soon. If `function` itself calls
+    `in_threads`, that call starts no further threads.
+    """
+    count = _threads.get()
+    if count == 1:
+        yield from map(function, items)
+        return
     pending: deque[Future[Answer]] = deque()
-    with ThreadPoolExecutor(THREADS) as threads:
+    with ThreadPoolExecutor(count, initializer=_threads.set, initargs=(1,)) as threads:
         for item in items:
             pending.append(threads.submit(function, item))
-            if len(pending) > THREADS:
+            if len(pending) > count:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()

@@ -1,8 +1,12 @@
 import os
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+
+from rrlbs.core.threads import MAX_THREADS, in_threads, thread_limit
 
 pytestmark = pytest.mark.windows
 
@@ -32,3 +36,42 @@ def test_blas_has_one_thread_during_jobs_and_its_own_number_after(start):
     if counts[:1] != ["2"]:
         pytest.skip("this NumPy does not use OpenBLAS on several cores")
     assert counts == ["2", "1", "1", "2"]
+
+
+def threads_used():
+    return set(in_threads(lambda _: threading.get_ident(), range(20)))
+
+
+@pytest.mark.parametrize("workers", [1, 2, 16])
+def test_answers_come_in_order(workers):
+    with thread_limit(workers):
+        assert list(in_threads(str, range(20))) == [str(number) for number in range(20)]
+
+
+def test_one_worker_means_the_calling_thread_until_the_block_ends():
+    with thread_limit(1):
+        assert threads_used() == {threading.get_ident()}
+    assert threading.get_ident() not in threads_used()
+
+
+def test_nested_calls_start_no_further_threads():
+    def inner(_):
+        return threads_used() == {threading.get_ident()}
+
+    with thread_limit(16):
+        assert all(in_threads(inner, range(6)))
+        assert len(threads_used()) <= MAX_THREADS
+
+
+def test_two_jobs_at_once_each_keep_their_own_limit():
+    both_inside = threading.Barrier(2)
+
+    def runs_inline(workers):
+        with thread_limit(workers):
+            both_inside.wait()
+            used = threads_used()
+            both_inside.wait()
+        return used == {threading.get_ident()}
+
+    with ThreadPoolExecutor(2) as jobs:
+        assert list(jobs.map(runs_inline, [1, 2])) == [True, False]
