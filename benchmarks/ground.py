@@ -170,10 +170,11 @@ def _named(folder: Path, options: dict[str, Any]) -> float:
 
 
 def landscapes(pool: Any) -> None:
-    """Print the misplaced area of blind maps of every surveyed scene, by guidance and by VCA."""
+    """Print the misplaced area of blind maps of every surveyed scene, for several settings."""
     variants = {
         mode: {"guidance_mode": mode} for mode in ("learned", "initial", "constant", "none")
     }
+    variants["no RRLbS updates"] = {"max_iterations": 0}
     variants["VCA"] = {"method": "vca"}
     folders, rows, figures = sorted((SHARED / "surveyed").iterdir()), [], []
     for folder in folders:

@@ -147,6 +147,7 @@ ABLATIONS: dict[str, dict[str, Any]] = {
     "no guidance": {"guidance_mode": "none"},
     "VCA start": {"init": "vca"},
     "no refinement": {"no_refine": True},
+    "no RRLbS updates": {"max_iterations": 0},
 }
 HEADER = (
     *("method", "variant", "endmember", "sad_mean", "sad_std", "rmse_mean", "rmse_std"),

@@ -94,7 +94,8 @@ def _about_blind_fit(names: Sequence[str], fit: Factorisation, shares: Array) ->
                 Severity.MAJOR,
             )
         )
-    if not fit.converged:
+    # Whoever asks for no iterations does not expect convergence.
+    if not fit.converged and fit.resolved["iterations"]:
         yield (
             Notice(
                 "not-converged",

@@ -95,6 +95,8 @@ def descend(descent: Descent, options: Options, progress: Progress) -> Minimum:
             remaining = remaining[leaders]
         histories = np.transpose(descent.history[-2:]).tolist()
         converged = all(has_settled(last, options.tolerance, iterations) for last in histories)
+    if not done:  # with no updates, the starts are ranked by their objective as they are
+        descent.run_round(0, relearn=False)
     best = int(np.argmin(descent.history[-1]))
     return Minimum(
         endmembers=descent.endmembers[best].astype(float),
