@@ -2,6 +2,9 @@
 
 `play` starts it with this file as its script. There a scenario runs: a generator that yields
 whatever it waits for, so that the window goes on handling events meanwhile.
+
+Nothing here waits by the clock. A scenario waits for a condition where another thread or process
+does the work, and for turns of the event loop where the window's own timers do.
 """
 
 import os
@@ -11,7 +14,8 @@ import time
 import traceback
 from pathlib import Path
 
-PATIENCE = 60
+#: The milliseconds between two looks at a scenario. That is one turn.
+TURN = 20
 SIZE = 1400, 900
 #: A newer QGIS would try to fetch a font, and say over the map that it cannot.
 SETTINGS = "[PythonPlugins]\nrrlbs=true\n[fonts]\ndownloadMissingFonts=false\n"
@@ -23,7 +27,7 @@ def play(script, scenario, folder, size=SIZE, within=()):
     `within` is a command that starts QGIS, such as `env` with its settings.
     """
     from qgis_support import PATH, check_version, program, require_qgis
-    from support import ROOT, require
+    from support import PATIENCE, ROOT, require
 
     require_qgis()
     for name in ("qgis", "xvfb-run", "xdotool"):
@@ -47,9 +51,11 @@ def play(script, scenario, folder, size=SIZE, within=()):
         "HOME": str(folder / "home"),
         "LANG": "C.UTF-8",
         "SCENARIO": f"{script}:{scenario}",
+        "PATIENCE": str(PATIENCE),
     }
+    limit = ["timeout", "-k", "5", str(4 * PATIENCE)]
     done = subprocess.run(
-        [*screen, "timeout", "-k", "5", "240", *offline, *qgis, "--profiles-path", folder / "home"],
+        [*screen, *limit, *offline, *qgis, "--profiles-path", folder / "home"],
         cwd=folder,
         env=environment,
         capture_output=True,
@@ -67,18 +73,49 @@ class User:
         self.iface, self.window, self.canvas = iface, iface.mainWindow(), iface.mapCanvas()
 
     def pause(self, seconds=0.25):
-        end = time.monotonic() + seconds
-        yield lambda: time.monotonic() > end
+        """Let the window's timers of up to this length fire, however slowly the window runs."""
+        for _ in range(round(1000 * seconds / TURN)):
+            yield lambda: True
 
-    def _send(self, *words):
-        child = subprocess.Popen(["xdotool", *map(str, words)])
-        yield lambda: child.poll() is not None
+    def _send(self, widget, is_last, *commands):
+        """Run commands of xdotool, and wait until the widget's window has had their last event."""
+        from qgis.PyQt.QtCore import QObject
+        from qgis.PyQt.QtGui import QCursor
+
+        class Listener(QObject):
+            heard = False
+
+            def eventFilter(self, watched, event):
+                self.heard = self.heard or is_last(event)
+                return False
+
+        window, listener = widget.window().windowHandle(), Listener()
+        yield window.isExposed
+        QCursor.pos()  # the X server answers once it has placed the windows as Qt asked
+        window.installEventFilter(listener)
+        for words in commands:
+            child = subprocess.Popen(["xdotool", *map(str, words)])
+            yield lambda child=child: child.poll() is not None
+        yield lambda: listener.heard
         yield from self.pause()
 
+    def _send_keys(self, *commands):
+        """Send keys, and then Pause, which does nothing but show that all have arrived."""
+        from qgis.PyQt.QtCore import QEvent, Qt
+
+        def is_last(event):
+            return event.type() == QEvent.Type.KeyRelease and event.key() == Qt.Key.Key_Pause
+
+        focus = "windowfocus", int(self.window.winId())  # there is no window manager to give it
+        yield from self._send(self.window, is_last, focus, *commands, ("key", "Pause"))
+
     def click(self, widget, point=None):
+        from qgis.PyQt.QtCore import QEvent
+
         assert widget.isVisible() and widget.isEnabled()
         place = widget.mapToGlobal(point or widget.rect().center())
-        yield from self._send("mousemove", place.x(), place.y(), "click", 1)
+        words = "mousemove", place.x(), place.y(), "click", 1
+        yield from self._send(widget, lambda e: e.type() == QEvent.Type.MouseButtonRelease, words)
 
     def click_map(self, x, y):
         point = self.canvas.getCoordinateTransform().transform(x, y).toQPointF().toPoint()
@@ -86,14 +123,11 @@ class User:
 
     def type(self, text):
         """Replace the text that has the focus."""
-        # There is no window manager to give the focus.
-        yield from self._send("windowfocus", int(self.window.winId()))
-        yield from self._send("key", "ctrl+a", "type", text)
-        yield from self._send("key", "Return")
+        yield from self._send_keys(("key", "ctrl+a", "type", text), ("key", "Return"))
 
     def press(self, *keys):
         """Press keys by their X names, such as `4`, `equal` and `Return`."""
-        yield from self._send("windowfocus", int(self.window.winId()), "key", *keys)
+        yield from self._send_keys(("key", *keys))
 
     def look(self, name):
         yield from self.pause()
@@ -125,11 +159,15 @@ def _drive():
             awaited, since = next(steps, None), time.monotonic()
             if awaited is None:
                 end("passed")
-        elif time.monotonic() > since + PATIENCE:
+        elif time.monotonic() > since + float(os.environ["PATIENCE"]):
             steps.throw(TimeoutError("it never happened"))
-        QTimer.singleShot(20, lambda: advance(awaited, since))
+        QTimer.singleShot(TURN, lambda: advance(awaited, since))
 
-    QTimer.singleShot(500, lambda: advance(lambda: True, 0))
+    def is_on_screen():
+        window = iface.mainWindow().windowHandle()
+        return window is not None and window.isExposed()
+
+    QTimer.singleShot(500, lambda: advance(is_on_screen, time.monotonic()))
 
 
 if "SCENARIO" in os.environ:

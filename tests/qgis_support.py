@@ -12,7 +12,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from tempfile import mkdtemp
 
-from support import require
+from support import PATIENCE, require
 
 #: The programs of this Python's own installation come first. QGIS takes its Python from here too.
 PATH = os.pathsep.join(dict.fromkeys([str(Path(sys.base_prefix, "bin")), "/usr/bin", "/bin"]))
@@ -86,7 +86,7 @@ def run_as_task(algorithm, parameters, context, feedback, meanwhile=lambda task:
     )
     task.executed.connect(lambda *outcome: ended.append(outcome))
     app.taskManager().addTask(task)
-    deadline = time.monotonic() + 120
+    deadline = time.monotonic() + PATIENCE
     while not ended:
         assert time.monotonic() < deadline, "the task hangs"
         meanwhile(task)

@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import re
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -28,6 +29,25 @@ SOURCES = [
 ]
 UTM = {"crs": "EPSG:32633", "transform": rasterio.Affine(30, 0, 400_000, 0, -30, 5_800_000)}
 COMMAND = [sys.executable, "-m", "rrlbs"]
+#: Seconds after which a test takes a wait for a hang. A busy machine must never come near it.
+PATIENCE = 300
+#: The command prints such a line every few seconds, so a slow run has more of them than a fast one.
+PROGRESS_LINE = re.compile(r"^rrlbs: \d+% .*\n", re.MULTILINE)
+#: The command, made to wait for its standard input to close once a pattern matches in a folder.
+HELD_COMMAND = """
+import pathlib, runpy, sys
+from rrlbs.cli.terminal import Terminal
+
+folder, pattern = pathlib.Path(sys.argv.pop(1)), sys.argv.pop(1)
+
+def hold(self, done, stage):
+    if any(folder.glob(pattern)):
+        print("held", flush=True)
+        sys.stdin.read()
+
+Terminal.progress = hold
+runpy.run_module("rrlbs", run_name="__main__")
+"""
 
 
 def require(present, reason):
@@ -228,8 +248,22 @@ def contents(folder):
 
 
 def run(*words, **settings):
-    """Run the real command."""
-    return subprocess.run([*COMMAND, *map(str, words)], capture_output=True, text=True, **settings)
+    """Run the real command. Its lines of progress are left out of `stderr`."""
+    done = subprocess.run([*COMMAND, *map(str, words)], capture_output=True, text=True, **settings)
+    done.stderr = PROGRESS_LINE.sub("", done.stderr)
+    return done
+
+
+def run_until(folder, pattern, *words, **settings):
+    """Start the command, and return its process once `pattern` matches a path in `folder`.
+
+    The job waits there until `communicate` is called, so it cannot finish before a signal arrives.
+    """
+    command = [sys.executable, "-c", HELD_COMMAND, *map(str, (folder, pattern, *words))]
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    process = subprocess.Popen(command, text=True, **pipes, **settings)
+    assert process.stdout.readline() == "held\n", process.communicate()[1]
+    return process
 
 
 def judge(shared, result, reference):

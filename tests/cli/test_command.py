@@ -2,15 +2,18 @@
 
 import os
 import subprocess
+from contextlib import suppress
 
 import numpy as np
 import pytest
 
 import interface
 import rrlbs
+from rrlbs.cli import terminal
 from rrlbs.cli.arguments import parse
+from rrlbs.cli.main import main
 from rrlbs.core.options import JOB_OPTIONS, SPECS
-from support import COMMAND, read_raster, run
+from support import COMMAND, PROGRESS_LINE, read_raster, run
 
 pytestmark = pytest.mark.windows
 
@@ -80,7 +83,7 @@ def test_the_steps_chain(tmp_path):
 def test_a_failure_is_one_line_and_a_status(tmp_path, scene, words, status, message):
     done = run(*words, cwd=tmp_path)
     assert done.returncode == status
-    (line,) = (line for line in done.stderr.strip().split("\n") if "%" not in line)
+    (line,) = done.stderr.splitlines()
     assert line.startswith("rrlbs: error: ") and message in line
     assert done.stdout == "" and not (tmp_path / "out").exists()
 
@@ -103,12 +106,30 @@ def test_a_terminal_gets_a_bar_and_the_warnings(tmp_path, scene):
         "3",
         "--no-report",
     ]
-    subprocess.run([*COMMAND, *words], stderr=theirs, stdout=subprocess.DEVNULL, check=True)
-    shown = os.read(ours, 65536).decode()
-    os.close(ours)
+    process = subprocess.Popen([*COMMAND, *words], stderr=theirs, stdout=subprocess.DEVNULL)
     os.close(theirs)
+    # Read while it runs: a slow run redraws the bar often enough to fill the terminal's buffer.
+    shown = ""
+    with suppress(OSError):  # how Linux says that the other end has closed
+        while part := os.read(ours, 65536):
+            shown += part.decode()
+    os.close(ours)
+    assert process.wait() == 0
     assert "\r[" in shown and "% sampling" in shown
     assert "\rrrlbs: warning: The fit did not converge" in shown
+
+
+@pytest.mark.parametrize(("interval", "is_shown"), [(0, True), (float("inf"), False)])
+def test_a_log_gets_lines_of_progress_only_in_a_long_run(
+    tmp_path, scene, capsys, monkeypatch, interval, is_shown
+):
+    monkeypatch.setattr(terminal, "LINE_INTERVAL", interval)
+    words = ["unmix", scene, "-k", 3, "-o", tmp_path / "out", "--max-iterations", 3, "--no-report"]
+    assert main(list(map(str, words))) == 0
+    logged = capsys.readouterr().err
+    assert ("% sampling\n" in logged) == is_shown
+    (line,) = PROGRESS_LINE.sub("", logged).splitlines()
+    assert line.startswith("rrlbs: warning: The fit did not converge")
 
 
 def test_without_matplotlib_the_run_succeeds_and_says_so(tmp_path, scene):

@@ -2,9 +2,7 @@
 
 import shutil
 import signal
-import subprocess
 import sys
-import time
 from contextlib import suppress
 
 import numpy as np
@@ -13,7 +11,7 @@ import rasterio
 
 import rrlbs
 from rrlbs.cli.main import main
-from support import COMMAND, contents, mix, read_raster, run, write_raster
+from support import contents, mix, read_raster, run, run_until, write_raster
 
 pytestmark = pytest.mark.windows
 
@@ -45,19 +43,19 @@ def test_a_signal_while_the_maps_are_written(earlier, name, status):
         pytest.skip("on Windows one process can only kill another")
     out, words = earlier
     before = contents(out)
-    process = subprocess.Popen(
-        [*COMMAND, *words, "--block-pixels", "700"],
-        stderr=subprocess.PIPE,
+    process = run_until(
+        out,
+        ".rrlbs-partial-*/*.part",
+        *words,
+        "--block-pixels",
+        700,
         preexec_fn=None if is_windows else hear_ctrl_c,
     )
-    while not list(out.glob(".rrlbs-partial-*/*.part")):
-        assert process.poll() is None
-        time.sleep(0.005)
     if name == "kill":
         process.kill()
     else:
         process.send_signal(getattr(signal, name))
-    assert b"Traceback" not in process.communicate()[1]
+    assert "Traceback" not in process.communicate()[1]
     assert process.returncode == (1 if is_windows else status)
     after = contents(out)
     assert {path: after[path] for path in before} == before

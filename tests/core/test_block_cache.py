@@ -1,5 +1,8 @@
+"""The block cache decides by the clock, so each test sets what counts as a slow read."""
+
 import errno
 import io
+import math
 import tempfile
 
 import numpy as np
@@ -29,12 +32,14 @@ def unmix(scene):
 
 
 @pytest.mark.parametrize("layout", [{}, {"compress": "deflate", "interleave": "band"}])
-def test_a_slow_scene_is_read_once_for_the_same_maps(tmp_path, small, request, layout):
+def test_a_slow_scene_is_read_once_for_the_same_maps(tmp_path, small, reads, monkeypatch, layout):
     scene = write_raster(tmp_path / "s.tif", small.cube, **layout)
-    expected, reads = unmix(scene), request.getfixturevalue("reads")
-    found = unmix(scene)
+    cached = unmix(scene)
     assert len(reads) == 6
-    np.testing.assert_array_equal(found.abundance, expected.abundance)
+    reads.clear()
+    monkeypatch.setattr(runtime, "SLOW_START", math.inf)
+    np.testing.assert_array_equal(cached.abundance, unmix(scene).abundance)
+    assert len(reads) == 12
 
 
 def test_it_is_bounded_and_leaves_no_file(tmp_path, scene, reads, monkeypatch):

@@ -7,7 +7,16 @@ import numpy as np
 import pytest
 
 import rrlbs
-from support import as_array, assert_same_maps, mix, read_raster, require, run, write_raster
+from support import (
+    PATIENCE,
+    as_array,
+    assert_same_maps,
+    mix,
+    read_raster,
+    require,
+    run,
+    write_raster,
+)
 
 try:
     import distributed
@@ -76,6 +85,7 @@ def test_a_lazy_array_on_a_cluster(cube, cluster):
 def test_a_worker_that_is_killed_part_way_changes_nothing(tmp_path, cube, cluster):
     scene = write_raster(tmp_path / "s.tif", cube)
     with distributed.Client(cluster, set_as_default=False) as client:
+        client.wait_for_workers(2, timeout=PATIENCE)
         alive = list(client.run(os.getpid).values())
     assert len(alive) == 2
 

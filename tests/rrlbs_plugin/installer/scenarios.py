@@ -5,6 +5,7 @@ import os
 import socket
 import struct
 import sys
+import threading
 from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
@@ -90,10 +91,15 @@ def install_and_unmix(user):
     yield from offered(user)
     yield from user.look("offer")
     assert "Raster > RRLbS > Install missing packages" in unmix("refused")
+    # The installation may not end before its progress bar has been seen.
+    module, seen = sys.modules["rrlbs.rrlbs_plugin.installer.offer"], threading.Event()
+    install = module.install
+    module.install = lambda *arguments: (install(*arguments), seen.wait())
     yield from press(user, "Install")
     yield lambda: "Checking" not in said(user)
     assert items(user)[0].findChild(QProgressBar).isVisible()
     yield from user.look("progress")
+    seen.set()
     text = yield from ended(user)
     assert "The tools are ready" in text, qgis.utils.plugins["rrlbs"].offer._failure.details
     assert "no labels still lacks earthlib. pip found no wheel" in text  # and costs nothing else
@@ -134,6 +140,7 @@ def no_network_then_cancel_then_unload(user):
         server.bind(("127.0.0.1", 0))
         server.listen()
         os.environ["PIP_INDEX_URL"] = f"http://127.0.0.1:{server.getsockname()[1]}"
+        os.environ["PIP_TIMEOUT"] = "86400"
         yield from press(user, "Try again")
         yield pips
         yield from press(user, "Cancel")

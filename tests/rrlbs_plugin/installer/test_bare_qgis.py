@@ -109,5 +109,5 @@ def test_a_headless_run_never_installs(tmp_path, scene):
     done = headless(within, tmp_path, "run", "rrlbs:count", "--", f"INPUT={scene}")
     assert done.returncode != 0 and "Raster > RRLbS" not in done.stderr
     assert "python3-rasterio python3-xarray python3-matplotlib" in done.stderr
-    assert "installer.folder" in done.stderr and "installer.interpreter" not in done.stderr
+    assert "installer.folder" in done.stderr and "installer.install" not in done.stderr
     assert not (plugins.parent / "rrlbs-packages").exists()

@@ -153,7 +153,7 @@ def the_whole_loop(user):
 
     # A file that never answers must leave the window alive.
     held = threading.Event()
-    panel.reader.ask(lambda inspection: held.wait(30), print)
+    panel.reader.ask(lambda inspection: held.wait(), print)
     yield from user.click_map(*centre(5, 5))
     assert ui.caption.text() == "Reading…"
     held.set()
@@ -247,7 +247,7 @@ def the_whole_loop(user):
     yield from user.pause(1)
     assert not user.window.findChild(QDockWidget, "rrlbsPanel")
     assert not user.window.findChild(QAction, "rrlbsShowPanel")
-    assert not [thread for thread in threading.enumerate() if "rrlbs" in thread.name]
+    yield lambda: not [thread for thread in threading.enumerate() if "rrlbs" in thread.name]
     assert markers(user) == own_markers
     yield from user.click(user.canvas.viewport())
     project.clear()
@@ -350,6 +350,7 @@ def through_the_dates(user):
     yield tab.fill.isEnabled
     assert "only the first" not in ui.status.text()
     yield from user.click(ui.figure)
+    yield user.iface.openLayoutDesigners
     (layout,) = project.layoutManager().layouts()
     assert "2024-05-01" in layout.name() and layout.itemById("no-data under map 1")
     assert Path(layout.itemById("map 1").layers()[0].source()).parent.name == names[2]
@@ -432,11 +433,13 @@ def fill_in_plots(user):
     assert in_view() == before
 
     tab.margin.setValue(0.5)
-    yield tab.more.isEnabled
+    # While the reader is busy, the margin may still be that of eleven plots.
+    yield lambda: tab.more.isEnabled() and not panel.reader.busy
     more, opened = panel.plots.to_draw, []
     assert f"needs about {more:,} more" in tab.progress.text()
     yield from user.click(tab.more)
     yield lambda: tab.progress.text().startswith(f"12 of {12 + more} filled. Margin")
+    yield lambda: not panel.reader.busy
     assert len(project.mapLayersByName("Plots")) == 1 and not tab.more.isEnabled()
     QDesktopServices.openUrl = opened.append
     yield from user.click(tab.check)
@@ -470,6 +473,7 @@ def fill_in_plots(user):
     ]
     assert "corrected by 12 plots" in panel.ui.meaning.text() and not tab.check.isEnabled()
     yield from user.click(panel.ui.figure)
+    yield user.iface.openLayoutDesigners
     texts = [i.text() for i in project.layoutManager().layouts()[0].items() if hasattr(i, "text")]
     assert any("95% confidence bounds" in text for text in texts)
 
