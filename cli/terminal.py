@@ -15,7 +15,7 @@ BAR_INTERVAL, LINE_INTERVAL = 0.1, 5.0
 
 
 class Terminal:
-    """A bar that redraws itself on a terminal. Elsewhere, a line now and then in a long run."""
+    """Shows a progress bar on a terminal. In a file or a pipe, prints a line every few seconds."""
 
     def __init__(self, stream: TextIO) -> None:
         self._stream, self._is_terminal = stream, stream.isatty()
@@ -48,6 +48,6 @@ class Terminal:
             self._shown = 0
 
     def say(self, message: str) -> None:
-        """Print a line of its own."""
+        """Print a message on its own line, after removing the bar."""
         self.clear()
         print(message, file=self._stream, flush=True)

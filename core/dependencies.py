@@ -17,15 +17,15 @@ from .notices import InputError
 
 
 class Package(NamedTuple):
-    """What RRLbS asks of a package."""
+    """The requirement on one package."""
 
     #: The oldest version that is tested. QGIS for macOS has carried these for years.
     oldest: tuple[int, int]
-    #: Without an essential package no tool runs. Without another, some output is left out.
+    #: No tool runs without an essential package. Without any other, some output is left out.
     essential: bool = True
 
 
-#: All that the tutorial needs. Python, pip, apt and conda know each by this one name.
+#: The packages that the tutorial needs. Each has the same name in Python, pip, apt and conda.
 PACKAGES = {
     "numpy": Package((1, 20)),
     "scipy": Package((1, 5)),
@@ -34,48 +34,50 @@ PACKAGES = {
     "matplotlib": Package((3, 3), essential=False),
     "jinja2": Package((2, 11), essential=False),
 }
-#: A front end that can install the packages puts a sentence here that says where.
-shortcut = ""
-#: The package whose data files hold the standard classes' spectra. It is never imported, so it
-#: needs none of its dependencies, and no system packages it.
+#: The package whose data files hold the standard classes' spectra. It is never imported, so its
+#: dependencies are not needed. Only pip can install it.
 SPECTRA, SPECTRA_REQUIREMENT, SPECTRA_PYTHON = "earthlib", "earthlib>=1.1,<2", (3, 11)
-#: A front end that can install it puts here a function that offers to, and says where.
-offer_spectra: Callable[[], str] | None = None
 _IN_TERMINAL = "In a terminal, run: "
 _PACKAGE_MANAGERS = (
     ("apt-get", "sudo apt install", "python3-"),
     ("dnf", "sudo dnf install", "python3-"),
 )
 
+#: The desktop plugin sets this to a sentence that says where its installer is.
+shortcut = ""
+#: The desktop plugin sets this to a function that offers to install earthlib, and returns a
+#: sentence that says where to click.
+offer_spectra: Callable[[], str] | None = None
+
 
 def requirement(name: str) -> str:
-    """Return what to ask pip for."""
+    """Return a package's requirement for pip, such as `scipy>=1.5`."""
     return "{}>={}.{}".format(name, *PACKAGES[name].oldest) if name in PACKAGES else name
 
 
-def _release(version: str) -> tuple[int, ...]:
+def _major_minor(version: str) -> tuple[int, ...]:
     return tuple(map(int, re.findall("[0-9]+", version)[:2]))
 
 
 def undeclared_limits(names: Collection[str]) -> list[str]:
-    """Return what pip must be told besides, because these packages' metadata leaves it out."""
+    """Return the version limits that these packages need but do not declare to pip."""
     from importlib.metadata import distributions
 
     # rasterio's affine 3 accepts any attrs, and fails on first use with one before 23.2.
     attrs = next(iter(distributions(name="attrs")), None)
-    old_attrs = attrs is not None and _release(attrs.version) < (23, 2)
+    old_attrs = attrs is not None and _major_minor(attrs.version) < (23, 2)
     return ["affine<3"] if "rasterio" in names and old_attrs else []
 
 
 def too_old(name: str, version: str) -> str | None:
-    """Return why this version will not do, or None if it will."""
+    """Return the reason if this version is too old, or else None."""
     oldest = PACKAGES[name].oldest
-    if _release(version) < oldest:
+    if _major_minor(version) < oldest:
         return "it is {}, and the oldest that works is {}.{}".format(version, *oldest)
     return None
 
 
-def _fault(name: str) -> str | None:
+def _import_problem(name: str) -> str | None:
     try:
         return too_old(name, import_module(name).__version__)
     except Exception as error:  # a package built for another NumPy raises ValueError
@@ -84,7 +86,7 @@ def _fault(name: str) -> str | None:
 
 def missing_packages() -> dict[str, str]:
     """Return each package that cannot be imported or is too old, with the reason."""
-    return {name: fault for name in PACKAGES if (fault := _fault(name))}
+    return {name: fault for name in PACKAGES if (fault := _import_problem(name))}
 
 
 def _seems_usable(name: str) -> bool:
@@ -103,12 +105,12 @@ def _seems_usable(name: str) -> bool:
 
 
 def lacking_at_a_glance() -> list[str]:
-    """Return the packages that are absent or too old. It imports none, so a broken one passes."""
+    """Return the missing or outdated packages without importing any, so broken ones pass."""
     return [name for name in PACKAGES if not _seems_usable(name)]
 
 
 def _is_externally_managed() -> bool:
-    """Say whether pip refuses to install for this Python unless it is told to (PEP 668)."""
+    """Return whether pip refuses to install for this Python unless it is told to (PEP 668)."""
     marker = os.path.join(sysconfig.get_path("stdlib"), "EXTERNALLY-MANAGED")
     return sys.prefix == sys.base_prefix and os.path.exists(marker)
 
@@ -118,7 +120,7 @@ def _is_conda() -> bool:
 
 
 def _in_environment() -> bool:
-    """Say whether this is a virtual environment outside QGIS, where plain pip does no harm."""
+    """Return whether this is a virtual environment outside QGIS, where plain pip does no harm."""
     return "qgis" not in sys.modules and sys.prefix != sys.base_prefix
 
 
@@ -165,8 +167,8 @@ def install_advice(names: list[str], platform: str = sys.platform) -> str:
 
 
 def complaint() -> str | None:
-    """Return a message on the missing packages and how to install them, or None if tools run."""
-    if not any(_fault(name) for name, package in PACKAGES.items() if package.essential):
+    """Return how to install the missing packages, or None if no essential one is missing."""
+    if not any(_import_problem(name) for name, package in PACKAGES.items() if package.essential):
         return None
     missing = missing_packages()
     listed = ", ".join(f"{name} ({reason})" for name, reason in missing.items())
@@ -195,19 +197,19 @@ def require(name: str, purpose: str) -> Any:
 
 
 def spectra_in(package: Path) -> Path | None:
-    """Return earthlib's short list of spectra, if this folder of the package has it."""
+    """Return the path of earthlib's small spectral library in this package folder, if it exists."""
     path = package / "data" / "optimized.sli"
     return path if path.is_file() else None
 
 
 def library_file() -> Path | None:
-    """Return the short list of the earthlib that is installed. Importing it would take a second."""
+    """Return the installed earthlib's small library, without the second that its import takes."""
     spec = find_spec(SPECTRA)
     return spectra_in(Path(spec.origin).parent) if spec and spec.origin else None
 
 
 def can_add_spectra() -> bool:
-    """Say whether earthlib is missing, and this Python can have it."""
+    """Return whether earthlib is missing and this Python is new enough for it."""
     return sys.version_info >= SPECTRA_PYTHON and library_file() is None
 
 
@@ -220,7 +222,7 @@ def spectra_advice(platform: str = sys.platform) -> str:
 
 
 def require_spectra() -> Path:
-    """Return `library_file`, or have it offered and say how to get it."""
+    """Return `library_file()`. If it is missing, offer to install it, and raise an error."""
     if path := library_file():
         return path
     if sys.version_info < SPECTRA_PYTHON:

@@ -9,14 +9,15 @@ from functools import cache
 from itertools import chain
 from typing import Any
 
+#: The broad kinds of material, which are guessed from a name or from a spectrum's shape.
 GREEN, DRY, WATER = "green vegetation", "dry vegetation or soil", "water"
 BUILT, SNOW, UNKNOWN = "built or bare", "snow or cloud", "unknown"
 #: The classes that `cover` maps with no labels.
 GREEN_CLASS, DRY_CLASS, BARE_CLASS = "green vegetation", "dry vegetation", "bare ground"
 BUILT_CLASS, WATER_CLASS, SNOW_CLASS = "built", "water", "snow"
 STANDARD_CLASSES = (GREEN_CLASS, DRY_CLASS, BARE_CLASS, BUILT_CLASS, WATER_CLASS, SNOW_CLASS)
-#: The first that matches decides: "dry grass" is dry, and "roof garden" is built.
-_WORDS = {
+#: The words that suggest each kind. The first kind to match is used, so "dry grass" is dry.
+_KIND_WORDS = {
     WATER: r"water|lake|river|sea|ocean|pond",
     SNOW: r"snow|ice|cloud|glacier",
     BUILT: r"impervious|built|building|urban|roof|road|street|asphalt|concrete|pavement|paved|rock",
@@ -25,32 +26,14 @@ _WORDS = {
     r"|pv|gv",
 }
 
-
-def kind_by_name(name: str) -> str:
-    """Return the kind that a material's name suggests.
-
-    >>> kind_by_name("Dry grass"), kind_by_name("trees_2"), kind_by_name("sealant")
-    ('dry vegetation or soil', 'green vegetation', 'unknown')
-    """
-    for kind, words in _WORDS.items():
-        if re.search(rf"(?<![a-z])({words})(s|land)?(?![a-z])", name, re.IGNORECASE):
-            return kind
-    return UNKNOWN
-
-
-def legend_label(name: str, kind: str) -> str:
-    """Return a name with its kind, unless that adds nothing or the name says otherwise."""
-    return name if kind == UNKNOWN or kind_by_name(name) != UNKNOWN else f"{name} ({kind})"
-
-
 #: From Okabe and Ito's set and Paul Tol's muted one, both made for colour-blind readers. With the
 #: brightest endmember first, this order tends to give soil, leaves and water fitting colours.
-_MATERIALS = (
+_PALETTE = (
     *("#CC79A7", "#E69F00", "#009E73", "#332288", "#56B4E9", "#D55E00", "#F0E442", "#0072B2"),
     *("#882255", "#999933", "#44AA99", "#DDCC77", "#117733", "#AA4499", "#88CCEE", "#CC6677"),
 )
 #: Each kind's shades differ in lightness, which colour-blind readers see too.
-_FAMILIES = {
+_KIND_COLOURS = {
     GREEN: ("#1B7837", "#7FD34E", "#00401E", "#44AA99", "#D5EFA8"),
     DRY: ("#C8923A", "#6B3A0E", "#EBD3A0", "#A6611A"),
     WATER: ("#2166D0", "#8EC9F5", "#14246E"),
@@ -63,7 +46,7 @@ _VISION_MATRICES = (
     ((0.1124, 0.8876, 0), (0.1124, 0.8876, 0), (0.004, -0.004, 1)),
     ((1, 0, 0), (0, 1, 0), (0, 0, 1)),
 )
-#: Colours that are this far apart for every reader, in levels of 255, are told apart on a map.
+#: Two colours can be told apart on a map if their `distance` is this many levels of 255.
 APART = 40
 #: The wavelengths in nm that are shown as red, green and blue.
 COMPOSITES = {
@@ -71,16 +54,45 @@ COMPOSITES = {
     "false colour": (840, 650, 550),
     "short-wave false colour": (2200, 840, 650),
 }
-#: Stops of the viridis and magma ramps, which read in order without colour vision.
+#: Stops of the viridis and magma ramps, which colour-blind readers also see in order.
 GUIDANCE_RAMP = ("#440154", "#3B528B", "#21918C", "#5EC962", "#FDE725")
-#: A class's loss, no change and gain, from ColorBrewer's BrBG. And unchanged and changed ground.
-CHANGE_RAMP = ("#8C510A", "#D8B365", "#F5F5F5", "#5AB4AC", "#01665E")
-CHANGED_COLOURS = ("#E8E8E8", "#B2182B")
 RESIDUAL_RAMP = ("#000004", "#51127C", "#B73779", "#FC8961", "#FCFDBF")
+#: From a class's loss, through no change, to its gain. This is ColorBrewer's BrBG.
+CHANGE_RAMP = ("#8C510A", "#D8B365", "#F5F5F5", "#5AB4AC", "#01665E")
+#: The colours of unchanged and of changed ground.
+CHANGED_COLOURS = ("#E8E8E8", "#B2182B")
+
+#: Each unit, its size in m², and the total area from which it is used.
+_UNITS = (("km²", 1e6, 1e7), ("ha", 1e4, 1e4), ("m²", 1.0, 0.0))
+#: Explains the bounds on areas that no plots have corrected.
+SUMMED_BOUNDS = "The bounds add up the pixels' 80% intervals, as if all erred the same way."
+
+
+# Kinds
+
+
+def kind_by_name(name: str) -> str:
+    """Return the kind that a material's name suggests.
+
+    >>> kind_by_name("Dry grass"), kind_by_name("trees_2"), kind_by_name("sealant")
+    ('dry vegetation or soil', 'green vegetation', 'unknown')
+    """
+    for kind, words in _KIND_WORDS.items():
+        if re.search(rf"(?<![a-z])({words})(s|land)?(?![a-z])", name, re.IGNORECASE):
+            return kind
+    return UNKNOWN
+
+
+def legend_label(name: str, kind: str) -> str:
+    """Return a name followed by its kind, unless the kind is unknown or the name suggests one."""
+    return name if kind == UNKNOWN or kind_by_name(name) != UNKNOWN else f"{name} ({kind})"
+
+
+# Colours
 
 
 def colours_in(names: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> dict[str, str]:
-    """Return the colours in the rows' attribute `colour`, by each one's name in lower case.
+    """Return the valid colours in the rows' attribute `colour`, by the row's name in lower case.
 
     >>> colours_in(["Roof", "tree"], [{"colour": "#ff0000"}, {"colour": "green"}])
     {'roof': '#FF0000'}
@@ -90,7 +102,7 @@ def colours_in(names: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> dict[
 
 
 def to_rgb(colour: str) -> tuple[int, int, int]:
-    """Split `#RRGGBB`."""
+    """Return the red, green and blue levels of `#RRGGBB`."""
     return int(colour[1:3], 16), int(colour[3:5], 16), int(colour[5:7], 16)
 
 
@@ -99,13 +111,14 @@ def _darker(colour: str, factor: float) -> str:
 
 
 def material_colour(index: int) -> str:
-    """Return the colour of the material at this index. Past the set, it repeats darker."""
-    cycle, place = divmod(index, len(_MATERIALS))
-    return _darker(_MATERIALS[place], 0.7**cycle)
+    """Return the palette's colour at this index. Beyond its end the palette repeats, darker."""
+    cycle, place = divmod(index, len(_PALETTE))
+    return _darker(_PALETTE[place], 0.7**cycle)
 
 
 @cache
 def _as_seen(colour: str) -> list[list[float]]:
+    """Return a colour's RGB levels as seen with each kind of colour vision."""
     light = [(level / 255) ** 2.2 for level in to_rgb(colour)]
     mixes = (
         [sum(w * part for w, part in zip(row, light)) for row in matrix]
@@ -115,12 +128,12 @@ def _as_seen(colour: str) -> list[list[float]]:
 
 
 def distance(first: str, second: str) -> float:
-    """Return how far apart two colours are for the reader who sees them closest."""
+    """Return the least RGB distance between two colours, over the kinds of colour vision."""
     return min(map(math.dist, _as_seen(first), _as_seen(second)))
 
 
 def _shades(kind: str) -> list[str]:
-    return [_darker(colour, factor) for factor in (1, 0.8, 0.6) for colour in _FAMILIES[kind]]
+    return [_darker(colour, factor) for factor in (1, 0.8, 0.6) for colour in _KIND_COLOURS[kind]]
 
 
 def colour_once_named(name: str, earlier_name: str, colour: str, is_merged: bool) -> str:
@@ -132,7 +145,7 @@ def colour_once_named(name: str, earlier_name: str, colour: str, is_merged: bool
     ['', '#9A9A9A', '#9A9A9A']
     """
     kind = kind_by_name(name)
-    is_automatic = colour in chain(_MATERIALS, *map(_shades, _FAMILIES))
+    is_automatic = colour in chain(_PALETTE, *map(_shades, _KIND_COLOURS))
     if kind in (UNKNOWN, kind_by_name(earlier_name)) or not is_automatic:
         return colour
     return colour if colour in _shades(kind) and not is_merged else ""
@@ -146,13 +159,13 @@ def material_colours(
     A material keeps its `earlier` colour, if that is not empty and no other has taken it.
     """
     by_name = map(kind_by_name, names)
-    shades = {kind: _shades(kind) for kind in _FAMILIES}
+    shades = {kind: _shades(kind) for kind in _KIND_COLOURS}
     families = [
         shades.get(kind if named == UNKNOWN else named) for named, kind in zip(by_name, kinds)
     ]
     if not (any(families) or any(earlier)):
         return list(map(material_colour, range(len(names))))
-    spare = list(map(material_colour, range(len(names) + len(_MATERIALS))))
+    spare = list(map(material_colour, range(len(names) + len(_PALETTE))))
     chosen = {n: colour for n, colour in enumerate(earlier) if colour and colour not in earlier[:n]}
     # Each colour's distance from the nearest one chosen so far, capped at APART.
     clearance = {
@@ -172,10 +185,7 @@ def material_colours(
     return [chosen[number] for number in range(len(names))]
 
 
-#: Each unit, its size in m², and the total area from which it is used.
-_UNITS = (("km²", 1e6, 1e7), ("ha", 1e4, 1e4), ("m²", 1.0, 0.0))
-#: What the bounds of a map's own areas mean.
-SUMMED_BOUNDS = "The bounds add up the pixels' 80% intervals, as if all erred the same way."
+# Areas
 
 
 def area_unit(total: float) -> tuple[str, float]:

@@ -1,1 +1,1 @@
-"""The plugin's life cycle, and its example models."""
+"""The QGIS plugin: its menu, result panel, print figure, installer and example models."""

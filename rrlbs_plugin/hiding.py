@@ -1,4 +1,4 @@
-"""Keep the results out of sight, so that they do not sway whoever judges a plot."""
+"""Hide the results while the user enters plots, so that the map does not bias the entries."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from qgis.core import QgsLayerTree
 
 from ..processing_provider.groups import GROUP, RESULT_PROPERTY, ROLE_PROPERTY, SAMPLES_PROPERTY
 
-#: Marks the nodes to tick again. The project saves it, so that it also outlasts a restart.
+#: Marks the nodes to tick again. It is saved in the project, so it survives a restart.
 _HIDDEN = "rrlbs/hidden"
 
 
@@ -25,7 +25,7 @@ def _shows_result(node: Any, files: Sequence[str]) -> bool:
     layer = node.layer()
     if layer is None:
         return False
-    # Suggested samples carry the map's classes.
+    # Samples are hidden too, because suggested ones show the map's classes.
     tags = ROLE_PROPERTY, RESULT_PROPERTY, SAMPLES_PROPERTY
     return any(map(layer.customProperty, tags)) or layer.source() in files
 

@@ -1,1 +1,1 @@
-"""A result as a print layout of native items, which needs no plugin once it is made."""
+"""Make a print layout of a result. It uses only QGIS's own items, so it opens without RRLbS."""

@@ -1,4 +1,4 @@
-"""The items of the layout: maps, labels, keys, the scale bar, the legend and the table."""
+"""Add QGIS's items to a layout: maps, labels, colour bars, scale bar, legend and table."""
 
 from __future__ import annotations
 
@@ -37,30 +37,58 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QPointF, Qt
 from qgis.PyQt.QtGui import QColor, QFont, QFontMetricsF, QPolygonF
 
-from .numbers import SEGMENTS, round_scale
 from .page import (
     HEIGHT,
     MM_PER_POINT,
+    SEGMENTS,
     SLACK,
     SMALL_POINTS,
     TITLE_POINTS,
     WIDTH,
     Block,
     Box,
+    round_scale,
     shortened,
 )
 
-#: What journals ask for. A system without it takes its own sans serif.
-FAMILY = "Arial"
-#: Widths are measured at this many pixels, where hinting does not round them.
+#: Journals ask for this font. A system without it uses its own sans serif.
+FONT_FAMILY = "Arial"
+#: Text is measured at this font size in pixels, so that hinting does not round its width.
 MEASURING_SIZE = 1000
 #: QGIS rounds a font's size up to a tenth of a millimetre, which widens a line by up to this.
-ROUNDING = 1.025
+FONT_ROUNDING = 1.025
+
+#: The thinnest line that journals print, in mm, and its colour.
+HAIRLINE, INK = 0.15, "#333333"
+#: QGIS 3.24 moved the names of a gradient's sources.
+_GRADIENT_SOURCES = (
+    getattr(Qgis, "GradientColorSource", None) or QgsGradientFillSymbolLayer.GradientColorType
+)
+#: The distance in mm between the lines that hatch no-data.
+HATCH_SPACE = 0.7
+#: The scale bar's thickness, and the space between it and its numbers.
+BAR_HEIGHT, BAR_SPACE = 1.2, 0.8
+#: The north arrow's corners, across and up from its middle, as shares of its box's width.
+ARROW_CORNERS = ((0, 0.48), (0.24, -0.4), (0, -0.2), (-0.24, -0.4))
+
+#: A swatch's size, and the space above it, before its name and between columns, in mm.
+SWATCH_WIDTH, SWATCH_HEIGHT, ROW_SPACE, NAME_SPACE, LEGEND_COLUMN_SPACE = 4.5, 2.8, 1.0, 1.5, 4.0
+#: More columns than this would not fit even with short names.
+MAX_LEGEND_COLUMNS = 6
+#: QGIS 3.42 moved the names of a legend's parts.
+_LEGEND_PARTS = getattr(Qgis, "LegendComponent", None) or QgsLegendStyle.Style
+
+#: The margin around a table cell's text, and the extra width of each column, in mm.
+CELL_MARGIN, TABLE_COLUMN_SPACE = 0.5, 4.0
+#: The height of a cell's text. It is fixed, because QGIS does not report its automatic height.
+TEXT_HEIGHT = 2.7
+#: The faint lines between the table's rows.
+RULE_WIDTH, RULE_COLOUR = 0.1, "#999999"
 
 
 def font(points: float, bold: bool = False) -> Any:
     """Return the font at this size. The title is always bold."""
-    chosen = QFont(FAMILY)
+    chosen = QFont(FONT_FAMILY)
     chosen.setStyleHint(QFont.StyleHint.SansSerif)
     chosen.setPointSizeF(points)
     chosen.setBold(bold or points == TITLE_POINTS)
@@ -68,7 +96,7 @@ def font(points: float, bold: bool = False) -> Any:
 
 
 def text_format(points: float, bold: bool = False) -> Any:
-    """Return the font as most items take it."""
+    """Return the font as a `QgsTextFormat`."""
     return QgsTextFormat.fromQFont(font(points, bold))
 
 
@@ -85,30 +113,16 @@ def measure(line: str, points: float, bold: bool = False) -> float:
     large = font(points, bold)
     large.setPixelSize(MEASURING_SIZE)
     ems = QFontMetricsF(large).horizontalAdvance(line) / MEASURING_SIZE
-    return ROUNDING * ems * points * MM_PER_POINT
+    return FONT_ROUNDING * ems * points * MM_PER_POINT
 
 
-def literal(text: str) -> str:
-    """Return what a label or a legend must hold to print this text, and evaluate none of it."""
+def escaped(text: str) -> str:
+    """Escape a text, so that a label or a legend does not evaluate any of it as an expression."""
     return text.replace("[%", "[% '[' %]%").replace("$CURRENT_DATE", "[% '$' %]CURRENT_DATE")
 
 
-#: The thinnest line that journals print, in mm, and its colour.
-HAIRLINE, INK = 0.15, "#333333"
-#: QGIS 3.24 moved the names of a gradient's sources.
-_SOURCES = (
-    getattr(Qgis, "GradientColorSource", None) or QgsGradientFillSymbolLayer.GradientColorType
-)
-#: In mm, between the lines that mark no-data.
-HATCH_SPACE = 0.7
-#: The scale bar's thickness, and the space between it and its numbers.
-BAR_HEIGHT, BAR_SPACE = 1.2, 0.8
-#: The north arrow's corners, across and up from its middle, as shares of its box's width.
-DART = ((0, 0.48), (0.24, -0.4), (0, -0.2), (-0.24, -0.4))
-
-
 def place(item: Any, key: str, box: Box, page: int = 0) -> None:
-    """Name an item in the list of items, and put it in its box."""
+    """Give an item its id, and move it into its box."""
     item.setId(f"{key}, page {page + 1}" if page else key)
     item.attemptResize(QgsLayoutSize(box.width, box.height))
     item.attemptMove(QgsLayoutPoint(box.x, box.y), page=page)
@@ -118,7 +132,7 @@ def add_label(layout: Any, block: Block, box: Box, page: int = 0) -> None:
     """Add the text of a block."""
     item = QgsLayoutItemLabel(layout)
     layout.addLayoutItem(item)
-    item.setText(literal(block.text))
+    item.setText(escaped(block.text))
     set_font(item, block.points)
     item.setMargin(0)
     item.setHAlign(Qt.AlignmentFlag.AlignLeft)
@@ -135,9 +149,9 @@ def _add_rectangle(layout: Any, key: str, box: Box, symbol: Any) -> None:
 
 
 def add_map(layout: Any, key: str, box: Box, layer: Any, grid: Any, hatched: bool) -> Any:
-    """Add a map of one layer alone, in the CRS and extent of the layer `grid`.
+    """Add a map of one layer, in the CRS and extent of the layer `grid`.
 
-    No-data is `hatched`, since any plain colour could be a roof, a material or a fraction of 0.
+    No-data is `hatched`, because any plain colour could be mistaken for a material or a fraction.
     """
     if hatched:
         lines, symbol = QgsLinePatternFillSymbolLayer(), QgsFillSymbol()
@@ -162,30 +176,30 @@ def add_map(layout: Any, key: str, box: Box, layer: Any, grid: Any, hatched: boo
 
 
 def add_key(layout: Any, key: str, box: Box, colours: Sequence[str]) -> None:
-    """Add a bar that runs evenly through these colours."""
+    """Add a colour bar that runs evenly through these colours."""
     first, *between, last = map(QColor, colours)
     ramp = QgsGradientFillSymbolLayer(first, last)
     if between:
         stops = [QgsGradientStop(n / (len(colours) - 1), c) for n, c in enumerate(between, 1)]
         ramp.setColorRamp(QgsGradientColorRamp(first, last, False, stops))
-        ramp.setGradientColorType(_SOURCES.ColorRamp)
+        ramp.setGradientColorType(_GRADIENT_SOURCES.ColorRamp)
     ramp.setReferencePoint1(QPointF(0, 0.5))
     ramp.setReferencePoint2(QPointF(1, 0.5))
-    symbol = QgsFillSymbol()  # given a list of layers, it and Python would both delete them
+    symbol = QgsFillSymbol()  # a list of layers passed here would be deleted twice
     symbol.changeSymbolLayer(0, ramp)
     symbol.appendSymbolLayer(QgsSimpleLineSymbolLayer(QColor(INK), HAIRLINE))
     _add_rectangle(layout, key, box, symbol)
 
 
 def add_scale_bar(layout: Any, box: Box, map_item: Any, metres: float) -> None:
-    """Add the scale bar of a map whose CRS has units of so many `metres` on the ground.
+    """Add a scale bar. `metres` is the ground length of one unit of the map's CRS.
 
-    The bar counts in map units. If it were left to find metres, it would go by the project's
-    ellipsoid, and with none set it would be wrong for degrees and for Web Mercator.
+    The bar counts in map units. QGIS would convert to metres by the project's ellipsoid, and with
+    none set the bar would be wrong for degrees and for Web Mercator.
     """
     room = box.width - measure("0000 km", SMALL_POINTS)
     scale = round_scale(room * metres * map_item.extent().width() / map_item.rect().width())
-    # A project saves six digits, and the numbers are quotients that must stay round.
+    # A project stores only six digits. With four, the bar's numbers stay round after reopening.
     map_units = float(f"{scale.metres / metres:.4g}")
     item = QgsLayoutItemScaleBar(layout)
     layout.addLayoutItem(item)
@@ -208,22 +222,14 @@ def add_scale_bar(layout: Any, box: Box, map_item: Any, metres: float) -> None:
 
 
 def add_north_arrow(layout: Any, box: Box, degrees: float) -> None:
-    """Add an arrow that points so far clockwise from the top of the page."""
+    """Add an arrow that is turned `degrees` clockwise from the top of the page."""
     sin, cos = (box.width * part(math.radians(degrees)) for part in (math.sin, math.cos))
     x, y = box.x + box.width / 2, box.y + box.height / 2
-    corners = [QPointF(x + a * cos + up * sin, y + a * sin - up * cos) for a, up in DART]
+    corners = [QPointF(x + a * cos + up * sin, y + a * sin - up * cos) for a, up in ARROW_CORNERS]
     item = QgsLayoutItemPolygon(QPolygonF(corners), layout)
     layout.addLayoutItem(item)
     item.setId("north arrow")
     item.setSymbol(QgsFillSymbol.createSimple({"color": "black", "outline_style": "no"}))
-
-
-#: A swatch's size, and the space above it, before its name and between columns, in mm.
-SWATCH_WIDTH, SWATCH_HEIGHT, ROW_SPACE, NAME_SPACE, LEGEND_COLUMN_SPACE = 4.5, 2.8, 1.0, 1.5, 4.0
-#: More columns than this would not fit even with short names.
-MOST_COLUMNS = 6
-#: QGIS 3.42 moved the names of a legend's parts.
-PARTS = getattr(Qgis, "LegendComponent", None) or QgsLegendStyle.Style
 
 
 def add_legend(layout: Any, layer: Any, names: Mapping[int, str]) -> Any:
@@ -234,7 +240,7 @@ def add_legend(layout: Any, layer: Any, names: Mapping[int, str]) -> Any:
     model = item.model()
     model.rootGroup().removeAllChildren()
     node = model.rootGroup().addLayer(layer)
-    QgsLegendRenderer.setNodeLegendStyle(node, PARTS.Hidden)
+    QgsLegendRenderer.setNodeLegendStyle(node, _LEGEND_PARTS.Hidden)
     entries = enumerate(model.layerOriginalLegendNodes(node))  # the band's name is among them
     swatches = [at for at, entry in entries if isinstance(entry, QgsRasterSymbolLegendNode)]
     # Later versions of QGIS list classes of one name together, whatever their values.
@@ -242,7 +248,7 @@ def add_legend(layout: Any, layer: Any, names: Mapping[int, str]) -> Any:
     swatches = [at for _, at in sorted(zip(values, swatches))]
     QgsMapLayerLegendUtils.setLegendNodeOrder(node, [swatches[index] for index in names])
     for index, name in names.items():
-        QgsMapLayerLegendUtils.setLegendNodeUserLabel(node, swatches[index], literal(name))
+        QgsMapLayerLegendUtils.setLegendNodeUserLabel(node, swatches[index], escaped(name))
     model.refreshLayerLegend(node)
     item.setTitle("")
     item.setBackgroundEnabled(False)
@@ -253,18 +259,18 @@ def add_legend(layout: Any, layer: Any, names: Mapping[int, str]) -> Any:
     item.setSymbolHeight(SWATCH_HEIGHT)
     item.setRasterStrokeColor(QColor(INK))
     item.setRasterStrokeWidth(HAIRLINE)
-    set_font(item.rstyle(PARTS.SymbolLabel), SMALL_POINTS)
-    for unused in (PARTS.Title, PARTS.Group, PARTS.Subgroup):
+    set_font(item.rstyle(_LEGEND_PARTS.SymbolLabel), SMALL_POINTS)
+    for unused in (_LEGEND_PARTS.Title, _LEGEND_PARTS.Group, _LEGEND_PARTS.Subgroup):
         item.rstyle(unused).setMargin(0)
-    item.rstyle(PARTS.Symbol).setMargin(QgsLegendStyle.Side.Top, ROW_SPACE)
-    item.rstyle(PARTS.SymbolLabel).setMargin(QgsLegendStyle.Side.Left, NAME_SPACE)
+    item.rstyle(_LEGEND_PARTS.Symbol).setMargin(QgsLegendStyle.Side.Top, ROW_SPACE)
+    item.rstyle(_LEGEND_PARTS.SymbolLabel).setMargin(QgsLegendStyle.Side.Left, NAME_SPACE)
     return item
 
 
 def legend_sizes(item: Any, count: int) -> list[tuple[float, float]]:
     """Return the width and height of a legend of `count` names in one column, two, and so on."""
     sizes = []
-    for columns in range(1, min(count, MOST_COLUMNS) + 1):
+    for columns in range(1, min(count, MAX_LEGEND_COLUMNS) + 1):
         item.setColumnCount(columns)
         context = QgsLayoutUtils.createRenderContextForLayout(item.layout(), None)
         size = QgsLegendRenderer(item.model(), item.legendSettings()).minimumSize(context)
@@ -279,16 +285,8 @@ def place_legend(item: Any, box: Box, columns: int, map_item: Any) -> None:
     place(item, "legend", box)
 
 
-#: The space around a cell's text, and what a column has on top of that, in mm.
-CELL_MARGIN, TABLE_COLUMN_SPACE = 0.5, 4.0
-#: The height of a cell's text is set, since QGIS does not say what it would choose.
-TEXT_HEIGHT = 2.7
-#: Rules between the rows that guide the eye and do not catch it.
-RULE_WIDTH, RULE_COLOUR = 0.1, "#999999"
-
-
 def add_table(layout: Any, rows: Sequence[Sequence[str]], colours: Sequence[str] = ()) -> Any:
-    """Add a table whose first row is its headings. Any `colours` come in a column before it."""
+    """Add a table whose first row is the headings. `colours` adds a first column of swatches."""
     widths = [
         max(measure(text, SMALL_POINTS, not row) for row, text in enumerate(column))
         + TABLE_COLUMN_SPACE

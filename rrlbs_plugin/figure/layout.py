@@ -1,4 +1,4 @@
-"""A result as one figure: its maps, a legend, a scale bar and the areas."""
+"""Build the print layout of a result: its maps, a legend, a scale bar and a table of areas."""
 
 from __future__ import annotations
 
@@ -33,7 +33,6 @@ from .items import (
     place_table,
     table_height,
 )
-from .numbers import area_table, change_table, has_ground_areas
 from .page import (
     PAGE_HEIGHT,
     PAGE_WIDTH,
@@ -42,76 +41,23 @@ from .page import (
     WIDTH,
     Content,
     Plan,
+    area_table,
+    change_table,
     plan_page,
     plan_table_page,
     shortened,
 )
 
 #: Scale and direction are measured over this share of the layer's shorter side.
-PROBE = 0.01
-#: A scale that differs by less than this share, by place or direction, reads as one scale.
-EVEN_SCALE = 0.02
-#: One arrow is true of a map over which north turns by less than this, in degrees.
-EVEN_NORTH = 3
-
-
-class Ground(NamedTuple):
-    """The ground at the middle of a layer."""
-
-    #: The metres in one unit of the CRS, from left to right.
-    metres: float
-    #: Whether that holds everywhere, and from top to bottom too.
-    even: bool
-    #: Degrees clockwise from the top of the map to true north, if it is the same everywhere.
-    north: float | None
-
-
-def ground_of(layer: Any, project: Any) -> Ground | None:
-    """Return a layer's ground, or None if its CRS does not place it on one."""
-    crs, extent = layer.crs(), layer.extent()
-    ruler = QgsDistanceArea()
-    ruler.setSourceCrs(crs, project.transformContext())
-    if not (
-        crs.isValid() and ruler.setEllipsoid(crs.ellipsoidAcronym()) and ruler.willUseEllipsoid()
-    ):
-        return None
-    step = PROBE * min(extent.width(), extent.height())
-    middle = _probe(ruler, extent.center(), step)
-    if middle is None:
-        return None
-    inner = extent.buffered(-2 * step)
-    corners = [
-        _probe(ruler, QgsPointXY(x, y), step)
-        for x in (inner.xMinimum(), inner.xMaximum())
-        for y in (inner.yMinimum(), inner.yMaximum())
-    ]
-    metres, _, north = middle
-    even = all(
-        c and max(abs(c[0] / metres - 1), abs(c[1] / metres - 1)) < EVEN_SCALE for c in corners
-    )
-    steady = all(c and abs(math.remainder(c[2] - north, 360)) < EVEN_NORTH for c in corners)
-    return Ground(metres, even, north if steady else None)
-
-
-def _probe(ruler: Any, point: Any, step: float) -> tuple[float, float, float] | None:
-    """Return the metres in a unit across and up from a point, and the direction of north."""
-    right, up = QgsPointXY(point.x() + step, point.y()), QgsPointXY(point.x(), point.y() + step)
-    try:
-        across, upward = (ruler.measureLine(point, end) / step for end in (right, up))
-        to_right, to_top = (ruler.bearing(point, end) for end in (right, up))
-    except QgsCsException:
-        return None
-    if not (0 < across < math.inf and 0 < upward < math.inf):
-        return None
-    # North is the way on the map along which the steps across and up go no further east.
-    side = math.copysign(1, math.sin(to_right - to_top))
-    x, y = -upward * math.sin(to_top), across * math.sin(to_right)
-    return across, upward, math.degrees(math.atan2(side * x, side * y))
-
+STEP_SHARE = 0.01
+#: The scale counts as uniform if it varies by less than this share, by place and by direction.
+SCALE_TOLERANCE = 0.02
+#: A north arrow is drawn only if north varies over the map by less than this many degrees.
+NORTH_TOLERANCE = 3
 
 #: The first page holds this many small maps. With more materials the table moves to further
 #: pages, which leaves room for a longer legend.
-MOST_SMALL_MAPS, MOST_IN_LEGEND, ROWS_ON_A_PAGE = 12, 24, 50
+MAX_SMALL_MAPS, MAX_IN_LEGEND, ROWS_ON_A_PAGE = 12, 24, 50
 #: A name is shortened beyond this width in mm, at which two fit side by side in the legend.
 NAME_WIDTH = 80
 MAIN_CAPTION = "Main material"
@@ -134,7 +80,7 @@ class Figure:
     #: The scene in true or false colour, if there is one.
     scene_layer: Any | None
     scene_caption: str
-    #: A `core.results.summary.Area` for each material.
+    #: An `Area` of the core for each material.
     areas: Sequence[Any]
     #: One sentence on what the bounds mean, printed under a table that has them or is corrected.
     bounds_note: str
@@ -145,20 +91,31 @@ class Figure:
     changes: Sequence[Mapping[str, float]] = ()
 
 
+class Ground(NamedTuple):
+    """The scale and the direction of north at the middle of a layer."""
+
+    #: The metres in one unit of the CRS, from left to right.
+    metres: float
+    #: Whether the scale is the same over the whole layer, and in both directions.
+    even: bool
+    #: Degrees clockwise from the top of the map to true north, if it is the same everywhere.
+    north: float | None
+
+
 def make_figure(project: Any, figure: Figure) -> QgsPrintLayout:
     """Add the figure to the project's layouts, under a name that is not yet taken."""
     layout = QgsPrintLayout(project)
-    layout.setName(_free_name(project, figure.title))
+    layout.setName(_unused_name(project, figure.title))
     layout.undoStack().blockCommands(True)
     _add_figure_page(layout, figure)
-    if len(figure.legend) > MOST_SMALL_MAPS:
+    if len(figure.legend) > MAX_SMALL_MAPS:
         _add_table_pages(layout, figure)
     layout.undoStack().blockCommands(False)
     project.layoutManager().addLayout(layout)
     return layout
 
 
-def _free_name(project: Any, title: str) -> str:
+def _unused_name(project: Any, title: str) -> str:
     taken = {layout.name() for layout in project.layoutManager().layouts()}
     names = (title if number == 1 else f"{title} ({number})" for number in count(1))
     return next(name for name in names if name not in taken)
@@ -174,12 +131,13 @@ def _add_page(layout: Any) -> int:
 def _add_figure_page(layout: Any, figure: Figure) -> None:
     _add_page(layout)
     main = figure.materials_layer
-    ground = ground_of(main, layout.project()) if has_ground_areas(figure.areas) else None
+    has_crs = all(math.isfinite(area.area_m2) for area in figure.areas)
+    ground = ground_of(main, layout.project()) if has_crs else None
     names = [shortened(name, NAME_WIDTH, SMALL_POINTS, measure) for name, _ in figure.legend]
     large = [("Changed ground" if figure.changes else MAIN_CAPTION, main)]
     if figure.scene_layer is not None:
         large.insert(0, (figure.scene_caption, figure.scene_layer))
-    shown, listed = _largest(figure, MOST_SMALL_MAPS), _largest(figure, MOST_IN_LEGEND)
+    shown, listed = _largest(figure, MAX_SMALL_MAPS), _largest(figure, MAX_IN_LEGEND)
     texts = [*(caption for caption, _ in large), *(names[index] for index in shown)]
     captions = [f"({letter}) {text}" for letter, text in zip(ascii_lowercase, texts)]
     entries = {0: "unchanged", 1: "changed"} if figure.changes else {k: names[k] for k in listed}
@@ -263,9 +221,9 @@ def _bounds_note(figure: Figure) -> str:
 
 
 def _note(large: int, materials: int, ground: Ground | None, of_change: bool) -> str:
-    """Return how to read a figure with so many large maps."""
+    """Return the note that explains the figure. `large` is the number of large maps."""
     main = ascii_lowercase[large - 1]
-    small = ascii_lowercase[large : large + min(materials, MOST_SMALL_MAPS)]
+    small = ascii_lowercase[large : large + min(materials, MAX_SMALL_MAPS)]
     panels = f"({small[0]})–({small[-1]})" if len(small) > 1 else f"({small[0]})"
     sentences = [
         f"({main}) The material with the largest fraction of each pixel.",
@@ -276,12 +234,11 @@ def _note(large: int, materials: int, ground: Ground | None, of_change: bool) ->
             f"({main}) Where any material's fraction moved by more than its threshold.",
             f"{panels} The change in each one's fraction, from −1 (all lost) to +1 (all gained).",
         ]
-    if materials > MOST_SMALL_MAPS:
-        legend = f", and the legend the {MOST_IN_LEGEND} largest" * (
-            materials > MOST_IN_LEGEND and not of_change
-        )
+    if materials > MAX_SMALL_MAPS:
+        is_cut = materials > MAX_IN_LEGEND and not of_change
+        legend = f", and the legend the {MAX_IN_LEGEND} largest" if is_cut else ""
         sentences += [
-            f"The small maps show the {MOST_SMALL_MAPS} largest of {materials} materials{legend}.",
+            f"The small maps show the {MAX_SMALL_MAPS} largest of {materials} materials{legend}.",
             "The table that follows has them all.",
         ]
     if ground is not None:
@@ -289,3 +246,48 @@ def _note(large: int, materials: int, ground: Ground | None, of_change: bool) ->
         maps = " and ".join(f"({letter})" for letter in ascii_lowercase[:large])
         sentences.append(f"The scale bar is for {maps}{where}.")
     return " ".join(sentences)
+
+
+def ground_of(layer: Any, project: Any) -> Ground | None:
+    """Return a layer's scale and north, or None if its CRS has no ellipsoid to measure them on."""
+    crs, extent = layer.crs(), layer.extent()
+    ruler = QgsDistanceArea()
+    ruler.setSourceCrs(crs, project.transformContext())
+    if not (
+        crs.isValid() and ruler.setEllipsoid(crs.ellipsoidAcronym()) and ruler.willUseEllipsoid()
+    ):
+        return None
+    step = STEP_SHARE * min(extent.width(), extent.height())
+    middle = _scale_at(ruler, extent.center(), step)
+    if middle is None:
+        return None
+    inner = extent.buffered(-2 * step)
+    corners = [
+        _scale_at(ruler, QgsPointXY(x, y), step)
+        for x in (inner.xMinimum(), inner.xMaximum())
+        for y in (inner.yMinimum(), inner.yMaximum())
+    ]
+    metres, _, north = middle
+    even = all(
+        c and max(abs(c[0] / metres - 1), abs(c[1] / metres - 1)) < SCALE_TOLERANCE for c in corners
+    )
+    same_north = all(
+        c and abs(math.remainder(c[2] - north, 360)) < NORTH_TOLERANCE for c in corners
+    )
+    return Ground(metres, even, north if same_north else None)
+
+
+def _scale_at(ruler: Any, point: Any, step: float) -> tuple[float, float, float] | None:
+    """Return the metres per map unit along x and y at a point, and the direction of north."""
+    right, up = QgsPointXY(point.x() + step, point.y()), QgsPointXY(point.x(), point.y() + step)
+    try:
+        across, upward = (ruler.measureLine(point, end) / step for end in (right, up))
+        to_right, to_top = (ruler.bearing(point, end) for end in (right, up))
+    except QgsCsException:
+        return None
+    if not (0 < across < math.inf and 0 < upward < math.inf):
+        return None
+    # North is the mix of the two steps in which their eastward parts cancel.
+    side = math.copysign(1, math.sin(to_right - to_top))
+    x, y = -upward * math.sin(to_top), across * math.sin(to_right)
+    return across, upward, math.degrees(math.atan2(side * x, side * y))

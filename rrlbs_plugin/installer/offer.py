@@ -1,4 +1,4 @@
-"""The offer to install, in the desktop's message bar and menu, and the manual steps."""
+"""Offer to install the missing packages, in the message bar and the menu of the desktop."""
 
 from __future__ import annotations
 
@@ -29,58 +29,17 @@ from ...core.notices import Cancelled
 from . import folder
 from .install import NO_NUMPY, InstallError, install, install_spectra
 
-
-def manual_steps(parent: Any, lacking: list[str], failure: InstallError | None) -> Any:
-    """Return a window whose text can be selected and copied."""
-    advice = spectra_advice() if lacking == [SPECTRA] else install_advice(lacking)
-    parts = [f"To install {', '.join(lacking)} by hand:", advice]
-    parts.append("Then restart QGIS.")
-    if failure is not None:
-        parts.insert(0, f"{failure} Not installed: {', '.join(lacking)}.")
-        if failure.details:
-            parts.append(f"Details:\n{failure.details}")
-    window = QDialog(parent)
-    window.setWindowTitle("Install RRLbS's packages by hand")
-    text = QPlainTextEdit("\n\n".join(parts))
-    text.setReadOnly(True)
-    buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Close)
-    buttons.rejected.connect(window.reject)
-    layout = QVBoxLayout(window)
-    layout.addWidget(text)
-    layout.addWidget(buttons)
-    line = window.fontMetrics().height()
-    window.resize(50 * line, 22 * line)
-    return window
-
-
 TITLE = "Install missing packages"
 
 
-def _button(text: str, then: Callable[[], None]) -> Any:
-    button = QPushButton(text)
-    button.clicked.connect(lambda: then())
-    return button
-
-
-def _failure_of(step: Callable[[], None]) -> InstallError | None:
-    try:
-        step()
-    except Cancelled:
-        return InstallError("The installation was cancelled.")
-    except InstallError as error:
-        return error
-    except Exception as error:  # such as a full disk. On its thread nobody would see it
-        return InstallError(f"It failed: {error}.", traceback.format_exc())
-    return None
-
-
 class Offer(QObject):
-    """Says on loading what is missing. It installs only on a click, on a thread of its own.
+    """Says what is missing when the plugin loads, and installs it in the background on a click.
 
-    earthlib comes with the rest. By itself it is offered only when a run needs it.
+    earthlib is installed with the other packages. If it alone is missing, it is offered only when a
+    run needs it.
     """
 
-    #: A step of a model may ask from another thread.
+    #: A signal, because a step of a Processing model may ask for earthlib from another thread.
     _spectra_needed = pyqtSignal()
 
     def __init__(self, iface: Any, profile: str) -> None:
@@ -97,7 +56,7 @@ class Offer(QObject):
         self._failure: InstallError | None = None
         self._spectra_failure: InstallError | None = None
         self._timer = QTimer()
-        self._timer.timeout.connect(self._follow)
+        self._timer.timeout.connect(self._poll)
 
         self.action = QAction(TITLE, iface.mainWindow())
         self.action.setObjectName("rrlbsInstall")
@@ -118,22 +77,22 @@ class Offer(QObject):
             self._stage, self._failure = "Starting", None
             self._only_spectra, self._with_spectra = only_spectra, dependencies.can_add_spectra()
             self._spectra_failure = None
-            self.worker = threading.Thread(target=self._work, name="rrlbs-install")
+            self.worker = threading.Thread(target=self._install, name="rrlbs-install")
             self.worker.start()
             self._timer.start(100)
         progress = QProgressBar()
         progress.setRange(0, 0)  # pip cannot say how much is to come
         progress.setMaximumWidth(10 * progress.fontMetrics().height())
         cancel = _button("Cancel", self._cancelled.set)
-        self._say(self._progress_text(), Qgis.MessageLevel.Info, progress, cancel)
+        self._show_message(self._progress_text(), Qgis.MessageLevel.Info, progress, cancel)
 
     def shut_down(self) -> None:
-        """Stop any installation, wait until it has tidied up, and take everything out."""
+        """Cancel any installation, wait for its clean-up, and remove the message and menu entry."""
         self._timer.stop()
         self._cancelled.set()
         if self.worker is not None:
             self.worker.join()
-        self._withdraw()
+        self._remove_message()
         if self.window is not None:
             self.window.deleteLater()
         dependencies.shortcut, dependencies.offer_spectra = "", None
@@ -141,7 +100,7 @@ class Offer(QObject):
         self.iface.removePluginRasterMenu("RRLbS", self.action)
         self.action.deleteLater()
 
-    def _work(self) -> None:
+    def _install(self) -> None:
         monitor = Monitor(
             lambda _, stage: setattr(self, "_stage", stage), is_cancelled=self._cancelled.is_set
         )
@@ -153,7 +112,7 @@ class Offer(QObject):
     def _progress_text(self) -> str:
         return f"Installing packages. {self._stage}…"
 
-    def _follow(self) -> None:
+    def _poll(self) -> None:
         if self.worker is not None and self.worker.is_alive():
             if self._is_shown():
                 self.item.setText(escape(self._progress_text(), False))
@@ -161,11 +120,11 @@ class Offer(QObject):
         self._timer.stop()
         self.worker = None
         if self._failure is None:
-            self._succeed()
+            self._report_success()
         else:
             self._ask(f"{self._failure} Nothing was installed.", "Try again")
 
-    def _succeed(self) -> None:
+    def _report_success(self) -> None:
         names = [] if self._only_spectra else list(self.lacking)
         names += [SPECTRA] * (self._with_spectra and self._spectra_failure is None)
         done = f"Installed {', '.join(names)}. " if names else ""
@@ -180,7 +139,7 @@ class Offer(QObject):
             without = f"Cover with no labels still lacks {SPECTRA}. {self._spectra_failure}"
             self._ask_for_spectra(f"{done} {without}" if names else without, "Try again")
         else:
-            self._say(done if names else f"Nothing is missing. {done}", level)
+            self._show_message(done if names else f"Nothing is missing. {done}", level)
 
     def _offer_spectra(self) -> str:
         self._spectra_needed.emit()
@@ -193,7 +152,9 @@ class Offer(QObject):
 
     def _ask_for_spectra(self, text: str, label: str) -> None:
         manual = _button("Manual steps", lambda: self._show_steps([SPECTRA], self._spectra_failure))
-        self._say(text, Qgis.MessageLevel.Warning, _button(label, lambda: self.start(True)), manual)
+        self._show_message(
+            text, Qgis.MessageLevel.Warning, _button(label, lambda: self.start(True)), manual
+        )
 
     def _propose(self) -> None:
         if not self.lacking or self.worker is not None:
@@ -207,21 +168,21 @@ class Offer(QObject):
 
     def _ask(self, text: str, label: str | None) -> None:
         buttons = [_button(label, self.start)] if label else []
-        buttons.append(_button("Manual steps", self._show_manual))
-        self._say(text, Qgis.MessageLevel.Warning, *buttons)
+        buttons.append(_button("Manual steps", self._show_package_steps))
+        self._show_message(text, Qgis.MessageLevel.Warning, *buttons)
 
-    def _show_manual(self) -> None:
+    def _show_package_steps(self) -> None:
         names = list(self.lacking) or [name for name in dependencies.PACKAGES if name != "numpy"]
         self._show_steps(names, self._failure)
 
     def _show_steps(self, names: list[str], failure: InstallError | None) -> None:
         if self.window is not None:
             self.window.deleteLater()
-        self.window = manual_steps(self.iface.mainWindow(), names, failure)
+        self.window = _manual_steps_window(self.iface.mainWindow(), names, failure)
         self.window.show()
 
-    def _say(self, text: str, level: Any, *widgets: Any) -> None:
-        self._withdraw()
+    def _show_message(self, text: str, level: Any, *widgets: Any) -> None:
+        self._remove_message()
         bar = self.iface.messageBar()
         self.item = bar.createMessage("RRLbS", escape(text, False))
         for widget in widgets:
@@ -235,7 +196,48 @@ class Offer(QObject):
             item is not None and not sip.isdeleted(item) and item in self.iface.messageBar().items()
         )
 
-    def _withdraw(self) -> None:
+    def _remove_message(self) -> None:
         if self._is_shown():
             self.iface.messageBar().popWidget(self.item)
         self.item = None
+
+
+def _manual_steps_window(parent: Any, lacking: list[str], failure: InstallError | None) -> Any:
+    """Return a window with the commands that install the packages, as text to copy."""
+    advice = spectra_advice() if lacking == [SPECTRA] else install_advice(lacking)
+    parts = [f"To install {', '.join(lacking)} by hand:", advice, "Then restart QGIS."]
+    if failure is not None:
+        parts.insert(0, f"{failure} Not installed: {', '.join(lacking)}.")
+        if failure.details:
+            parts.append(f"Details:\n{failure.details}")
+    window = QDialog(parent)
+    window.setWindowTitle("Install RRLbS's packages by hand")
+    text = QPlainTextEdit("\n\n".join(parts))
+    text.setReadOnly(True)
+    buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Close)
+    buttons.rejected.connect(window.reject)
+    layout = QVBoxLayout(window)
+    layout.addWidget(text)
+    layout.addWidget(buttons)
+    line = window.fontMetrics().height()
+    window.resize(50 * line, 22 * line)
+    return window
+
+
+def _button(text: str, then: Callable[[], None]) -> Any:
+    button = QPushButton(text)
+    button.clicked.connect(lambda: then())
+    return button
+
+
+def _failure_of(step: Callable[[], None]) -> InstallError | None:
+    """Run a step of the installation, and return its error, or None if it succeeds."""
+    try:
+        step()
+    except Cancelled:
+        return InstallError("The installation was cancelled.")
+    except InstallError as error:
+        return error
+    except Exception as error:  # such as a full disk, which this thread would otherwise hide
+        return InstallError(f"It failed: {error}.", traceback.format_exc())
+    return None

@@ -1,4 +1,4 @@
-"""A script that says what a fresh Python can import: `probe.py ANSWER.json PACKAGE...`."""
+"""A script that reports what a new Python process can import: `probe.py ANSWER.json PACKAGE...`."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ def _try_xarray(xarray: Any) -> None:
     xarray.DataArray([1.0], coords={"band": [1]}, dims="band").sel(band=1)
 
 
-#: Beside older packages than they expect, some import well and fail on first use.
+#: With outdated dependencies, these packages import without error and then fail on first use.
 _TRIALS = {"rasterio": _try_rasterio, "xarray": _try_xarray}
 
 

@@ -1,1 +1,1 @@
-"""The result panel. It shows what the core reads, and starts the algorithms."""
+"""The result panel. It displays results and starts algorithms, and computes nothing itself."""

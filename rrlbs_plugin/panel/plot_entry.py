@@ -1,4 +1,4 @@
-"""Step through the plots on the map, and enter their shares."""
+"""Enter the plots' shares: the layer that stores them, the form, and stepping through the map."""
 
 from __future__ import annotations
 
@@ -20,18 +20,30 @@ from qgis.core import (
     QgsVectorLayer,
 )
 from qgis.gui import QgsHighlight
-from qgis.PyQt.QtCore import QCoreApplication, QEvent, QObject, Qt, pyqtSignal
-from qgis.PyQt.QtGui import QColor
+from qgis.PyQt.QtCore import QCoreApplication, QEvent, QObject, QRegularExpression, Qt, pyqtSignal
+from qgis.PyQt.QtGui import QColor, QRegularExpressionValidator
+from qgis.PyQt.QtWidgets import QLineEdit, QWidget
 
 from ...core.notices import InputError, OutputError, RRLbSError, no_warning
 from ...processing_provider.groups import PLOTS_PROPERTY, TRUTH_PROPERTY
 from ...processing_provider.layers import features_of
 from ..hiding import hide_results, restore_results
-from .plots_widgets import EntryForm
+from .widgets import button, column, label, row
 
-#: Set on a layer once the panel has written percent into it.
+#: A layer gets this property once the panel has stored percentages, not fractions, in it.
 _IN_PERCENT = "rrlbs/percent"
 _EXPORT = "Save a copy as a GeoPackage, with Export → Save Features As, and choose that."
+
+#: The map shows this many times a plot's width, because its surroundings help to interpret it.
+VIEW_WIDTH = 4
+OUTLINE = "#FF00FF"
+#: A number from 0 to 100, with a decimal point or comma.
+_PERCENT = r"100([.,]0{0,2})?|\d{0,2}([.,]\d{0,2})?"
+KEYS = (
+    "Type each class's percent of the outlined plot. Enter goes to the next class, and at 100% "
+    "to the next unfilled plot. = takes the rest. A blank is 0. Page Up and Page Down change the "
+    "plot.\n\nEach entry is saved as you type. The results are hidden until you are done."
+)
 
 
 def layer_in(project: Any) -> Any:
@@ -49,7 +61,7 @@ def _number(value: Any) -> float | None:
 
 
 class Entries:
-    """The plots of a layer, in the order in which to fill them, for a map with these classes."""
+    """The plots of a layer and their shares, in the order of entry. `names` are a map's classes."""
 
     def __init__(self, layer: Any, names: Sequence[str]) -> None:
         from ...core.io.plots import (
@@ -63,7 +75,7 @@ class Entries:
         self.layer, self._tolerance = layer, SUM_TOLERANCE + 1e-9
         #: The layer as the core reads it.
         self.features = features_of(layer, layer, None, layer.transformContext())
-        # A class such as "total" has a field of another name.
+        # A class with a reserved name, such as "total", is stored in a field of another name.
         wanted = [field_name(name) for name in names]
         taken = set(names) - set(wanted) | {NUMBER_FIELD}
         meant = {f: classes_meant(f, names) for f in layer.fields().names() if f not in taken}
@@ -77,7 +89,7 @@ class Entries:
         self.missing = [field for number, field in enumerate(wanted) if number not in covered]
         self._for_another_map = bool(surveyed) and not covered
         rows = dict(zip(self.features.feature_ids, self.features.attributes))
-        #: What to call each plot, by its feature's id.
+        #: Each plot's number, by its feature's id.
         self.numbers = {fid: _number(row.get(NUMBER_FIELD)) or fid for fid, row in rows.items()}
         self.ids = sorted(rows, key=self.numbers.__getitem__)
         stored = {fid: {f: _number(row[f]) for f in self.fields} for fid, row in rows.items()}
@@ -93,7 +105,7 @@ class Entries:
         ones, hundreds = (
             sum(abs(total / whole - 1) <= self._tolerance for total in sums) for whole in (1, 100)
         )
-        # A lone 1 may be the first percent of a plot that was left unfinished.
+        # In a layer of percentages, one sum of 1 may be an unfinished plot and not a fraction.
         return ones > max(hundreds, bool(self.layer.customProperty(_IN_PERCENT)))
 
     def total(self, fid: int) -> float:
@@ -101,7 +113,7 @@ class Entries:
         return sum(filter(None, self.shares[fid].values()))
 
     def is_filled(self, fid: int) -> bool:
-        """Say whether a plot's shares make a whole, as near as the core asks."""
+        """Return whether a plot's shares add up to 100%, within the core's tolerance."""
         return abs(self.total(fid) / 100 - 1) <= self._tolerance
 
     @property
@@ -147,13 +159,13 @@ class Entries:
         layer.updateFields()
         if not added:
             raise OutputError(f"{layer.name()} cannot take fields for {listed}. {_EXPORT}")
-        new = [name for name in layer.fields().names() if name not in before]  # perhaps cut short
+        new = [name for name in layer.fields().names() if name not in before]  # maybe truncated
         self.fields, self.missing = self.fields + new, []
         for shares in self.shares.values():
             shares.update(dict.fromkeys(new))
 
     def write(self, fid: int, name: str, percent: float | None) -> None:
-        """Store one share in the file, in its unit. Other edits stay the user's to save."""
+        """Save one share in the file, in the file's unit. The user's other edits stay unsaved."""
         layer, fields = self.layer, self.layer.fields()
         index, provider = fields.indexOf(name), layer.dataProvider()
         if index < 0 or not layer.getFeature(fid).isValid():
@@ -181,31 +193,90 @@ class Entries:
         self.shares[fid][name] = percent
 
 
-#: The map shows this many times a plot's width, so that its surroundings help to read it.
-CONTEXT = 4
-OUTLINE = "#FF00FF"
+class ShareBox(QLineEdit):
+    """The text box for one class's percentage."""
+
+    rest = pyqtSignal()
+    #: Signals to move by this many plots, and by this many classes.
+    paged, moved = pyqtSignal(int), pyqtSignal(int)
+    entered = pyqtSignal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setValidator(QRegularExpressionValidator(QRegularExpression(_PERCENT), self))
+        self.setAlignment(Qt.AlignmentFlag.AlignRight)
+        self.setFixedWidth(10 * self.fontMetrics().averageCharWidth())
+        self.setPlaceholderText("%")
+
+    @property
+    def percent(self) -> float | None:
+        """What is typed, or None for a blank."""
+        text = self.text().replace(",", ".")
+        return float(text) if text.strip(".") else None
+
+    def show_percent(self, percent: float | None) -> None:
+        """Show a value, or a blank."""
+        self.setText("" if percent is None else f"{round(percent, 2):g}")
+
+    def keyPressEvent(self, event: Any) -> None:
+        keys, key = Qt.Key, event.key()
+        if event.text() == "=":
+            self.rest.emit()
+        elif key in (keys.Key_Return, keys.Key_Enter):
+            self.entered.emit()
+        elif key in (keys.Key_PageUp, keys.Key_PageDown):
+            self.paged.emit(1 if key == keys.Key_PageDown else -1)
+        elif key in (keys.Key_Up, keys.Key_Down):
+            self.moved.emit(1 if key == keys.Key_Down else -1)
+        else:
+            super().keyPressEvent(event)
 
 
-def _demo_truth(project: Any, settings: Any, point: Any) -> str:
-    """Return the demo's true cover at a point of the map. It has no finer imagery to judge from."""
-    from ...core.demo_scene import NAMES
+class EntryForm(QWidget):
+    """The form for one plot's shares. It replaces the panel, so the map's values stay hidden."""
 
-    for layer in project.mapLayers().values():
-        if layer.customProperty(TRUTH_PROPERTY) and layer.isValid():
-            place = settings.mapToLayerCoordinates(layer, point)
-            bands = (layer.dataProvider().sample(place, n + 1) for n in range(len(NAMES)))
-            shares, known = zip(*bands)
-            if all(known) and math.isfinite(sum(shares)):
-                # Rounded as running totals, so that they add up to 100.
-                totals = [0, *(round(100 * total) for total in accumulate(shares))]
-                parts = zip(NAMES, totals, totals[1:])
-                listed = ", ".join(f"{name} {b - a}%" for name, a, b in parts if b > a)
-                return f"The demo's truth here: {listed}"
-    return ""
+    def __init__(self) -> None:
+        super().__init__()
+        self.title, self.total, self.problem, self.progress, keys = (label() for _ in range(5))
+        self.truth = label()
+        bold = self.title.font()
+        bold.setBold(True)
+        self.title.setFont(bold)
+        self.problem.setFont(bold)
+        keys.setText(KEYS)
+        self.done = button("Done", "Stop, and show the results again")
+        self.previous = button("Previous", "The plot before this one (Page Up)")
+        self.next = button("Next", "The plot after this one (Page Down)")
+        self.unfilled = button("Next unfilled", "The next plot whose shares do not make 100%")
+        self.boxes: list[ShareBox] = []
+        self._classes = QWidget()
+        self._box = column(self)
+        self._box.addLayout(row(self.title, self.done))
+        self._box.addLayout(row(self.unfilled, self.previous, self.next))
+        for widget in (self.truth, self._classes, self.total, self.problem, self.progress):
+            self._box.addWidget(widget)
+        self._box.addStretch()
+        self._box.addWidget(keys)
+        self.hide()
+
+    def list_classes(self, names: Sequence[str]) -> None:
+        """Make a row for each class."""
+        earlier, self._classes = self._classes, QWidget()
+        self._box.replaceWidget(earlier, self._classes)
+        earlier.hide()
+        earlier.deleteLater()
+        rows, self.boxes = column(self._classes), [ShareBox() for _ in names]
+        for name, box in zip(names, self.boxes):
+            caption, rest = label(), button("Rest", "Give this class what is left of 100% (=)")
+            caption.setText(name)
+            box.setAccessibleName(name)
+            rest.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # Tab goes from share to share
+            rest.clicked.connect(box.rest)
+            rows.addLayout(row(caption, box, rest))
 
 
 class Stepper(QObject):
-    """Runs the entry form. `entries` is None while it is not stepping."""
+    """Takes the form and the map from plot to plot. `entries` is None while it is stopped."""
 
     saved, stopped = pyqtSignal(), pyqtSignal()
 
@@ -226,7 +297,10 @@ class Stepper(QObject):
         return int(self.entries.ids[self.place])
 
     def start(self, entries: Entries, result_files: Sequence[str], raster: Any) -> None:
-        """Hide the results, and go to the first unfilled plot. A point is a pixel of `raster`."""
+        """Hide the results, and go to the first unfilled plot.
+
+        A plot that is a point is shown at the size of one pixel of `raster`.
+        """
         self.entries, self._view = entries, self.canvas.extent()
         self._pixel = 0.0
         if raster is not None:
@@ -257,7 +331,7 @@ class Stepper(QObject):
             self.entries.layer.dataProvider().leaveUpdateMode()
         self.entries = None
         self.canvas.removeEventFilter(self)
-        self._unmark()
+        self._remove_highlight()
         self.form.hide()
         restore_results(self.project)
         self.canvas.setExtent(self._view)
@@ -265,7 +339,7 @@ class Stepper(QObject):
         self.stopped.emit()
 
     def eventFilter(self, watched: Any, event: Any) -> bool:
-        """Hand the form its keys after a click on the map has taken the focus."""
+        """Pass keys on to the form, after a click on the map has taken the focus from it."""
         if event.type() != QEvent.Type.KeyPress:
             return False
         is_entry = event.text().isdecimal() or event.text() == "="
@@ -294,13 +368,13 @@ class Stepper(QObject):
         self._show_total()
         self._zoom()
 
-    def _unmark(self) -> None:
+    def _remove_highlight(self) -> None:
         if self._highlight is not None:
             self.canvas.scene().removeItem(self._highlight)
         self._highlight = None
 
     def _zoom(self) -> None:
-        self._unmark()
+        self._remove_highlight()
         self.form.truth.hide()
         layer = self.entries.layer
         shape = layer.getFeature(self.fid).geometry()
@@ -314,7 +388,7 @@ class Stepper(QObject):
         box = on_map.boundingBox()
         self.form.truth.setText(_demo_truth(self.project, self.canvas.mapSettings(), box.center()))
         self.form.truth.setVisible(bool(self.form.truth.text()))
-        side = CONTEXT * max(box.width(), box.height(), self._pixel)
+        side = VIEW_WIDTH * max(box.width(), box.height(), self._pixel)
         if side:
             self.canvas.setExtent(QgsRectangle.fromCenterAndSize(box.center(), side, side))
         else:
@@ -366,9 +440,27 @@ class Stepper(QObject):
         self._focus(number)
 
     def _entered(self, number: int) -> None:
-        # Short of 100%, a small share may still be to come.
+        # A total just under 100% may still lack a small share, so move on only after the last box.
         exact = abs(self.entries.total(self.fid) - 100) < 0.01
         if exact or (number == len(self.form.boxes) - 1 and self.entries.is_filled(self.fid)):
             self._next_unfilled()
         else:
             self._focus(number + 1)
+
+
+def _demo_truth(project: Any, settings: Any, point: Any) -> str:
+    """Return the demo's true cover at a point, since the demo has no finer imagery to look at."""
+    from ...core.demo_scene import NAMES
+
+    for layer in project.mapLayers().values():
+        if layer.customProperty(TRUTH_PROPERTY) and layer.isValid():
+            place = settings.mapToLayerCoordinates(layer, point)
+            bands = (layer.dataProvider().sample(place, n + 1) for n in range(len(NAMES)))
+            shares, known = zip(*bands)
+            if all(known) and math.isfinite(sum(shares)):
+                # Rounded as running totals, so that they add up to 100.
+                totals = [0, *(round(100 * total) for total in accumulate(shares))]
+                parts = zip(NAMES, totals, totals[1:])
+                listed = ", ".join(f"{name} {b - a}%" for name, a, b in parts if b > a)
+                return f"The demo's truth here: {listed}"
+    return ""

@@ -1,4 +1,4 @@
-"""The Plots tab: draw plots, say how far they go, and check or correct the map with them."""
+"""The Plots tab: draw plots, show the margin they give, and check or correct the map by them."""
 
 from __future__ import annotations
 
@@ -6,41 +6,68 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsVectorLayer
+from qgis.core import QgsMapLayerProxyModel, QgsVectorLayer
+from qgis.gui import QgsMapLayerComboBox
 from qgis.PyQt.QtCore import QObject, QTimer, QUrl
 from qgis.PyQt.QtGui import QDesktopServices
+from qgis.PyQt.QtWidgets import QComboBox, QDoubleSpinBox, QSpinBox, QWidget
 
 from ...core.monitor import Monitor
 from ...core.notices import RRLbSError
+from ...core.options import DEFAULT_PLOT_COUNT, PLOT_COUNT
 from ...processing_provider import groups
-from ...processing_provider.groups import show_plots
 from ...processing_provider.parameters import is_temporary
 from . import project, runs
 from .plot_entry import Entries, Stepper, layer_in
-from .plots_widgets import CHECK, NO_CHECK, PlotsControls
+from .widgets import button, column, label, row
 
 NO_PLOTS = "Plots whose cover you enter show how right the map is, and correct its areas."
-#: The margin waits for a pause in typing of this many ms.
+MARGIN_MEANS = "A margin is the furthest that a 95% bound lies from its area, in percentage points."
+CHECK = "Compare the map with the plots, and correct its areas"
+NO_CHECK = "This map learnt from these plots. Its Report has the cross-validated accuracy."
+#: The margin to aim at, in percentage points, until the user sets one.
+MARGIN = 3.0
+#: The margin is computed again once typing has paused for this many milliseconds.
 PAUSE = 400
 
 
-def _evaluated(inspection: Any, source: str, features: Any) -> Any:
-    """Return the evaluation, or why there is none. This runs on the reader's thread."""
-    from ...core.evaluation.evaluate import evaluate
+class PlotsControls(QWidget):
+    """The tab's widgets, in the order of use: draw, fill in, see the margin, check or correct."""
 
-    try:
-        scores = evaluate(source, features, {}, False, Monitor())
-    except RRLbSError as error:
-        return str(error)
-    if not scores.trained:
-        return scores
-    # A map flatters the plots that it has learnt from. Its own bounds are cross-validated.
-    corrected = [area for area in inspection.areas if area.mapped_percent is not None]
-    return replace(scores, areas=corrected if inspection.result.record["job"] == "cover" else [])
+    def __init__(self) -> None:
+        super().__init__()
+        self.layers = QgsMapLayerComboBox()
+        self.layers.setFilters(QgsMapLayerProxyModel.Filter.VectorLayer)
+        self.layers.setAllowEmptyLayer(True, "Choose a layer, or draw")
+        self.layers.setToolTip("The layer or table of plots")
+        policy = QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+        self.layers.setSizeAdjustPolicy(policy)
+        self.count = QSpinBox()
+        self.count.setRange(int(PLOT_COUNT.low), int(PLOT_COUNT.high))
+        self.count.setValue(DEFAULT_PLOT_COUNT)
+        self.count.setToolTip(PLOT_COUNT.label)
+        self.draw = button("Draw", "Draw a probability sample of pixels, as a new layer")
+        self.fill = button("Fill in", "Step through the plots over your imagery, and enter shares")
+        self.progress = label()
+        self.margin = QDoubleSpinBox()
+        self.margin.setDecimals(1)
+        self.margin.setRange(0.1, 50)
+        self.margin.setSingleStep(0.5)
+        self.margin.setValue(MARGIN)
+        self.margin.setPrefix("Aim ±")
+        self.margin.setToolTip(f"The margin that you want. {MARGIN_MEANS}")
+        self.progress.setToolTip(MARGIN_MEANS)
+        self.more = button("Draw more", "Copy the plots to a new file, with those that are needed")
+        self.check = button("Check", CHECK)
+        self.correct = button("Correct", "Map cover again, learning from the plots too")
+        box = column(self)
+        box.addLayout(row(self.layers, self.count, self.draw, self.fill))
+        box.addWidget(self.progress)
+        box.addLayout(row(self.margin, self.more, self.check, self.correct))
 
 
 class PlotsTab(QObject):
-    """What the tab's controls do, to the result that the panel shows."""
+    """Connects the tab's widgets to the result that the panel shows."""
 
     def __init__(self, panel: Any) -> None:
         super().__init__(panel)
@@ -49,103 +76,106 @@ class PlotsTab(QObject):
         self.entries: Any = None
         #: An `Evaluation` by the plots, or the reason why there is none, or None until it is known.
         self.evaluation: Any = None
-        self._watched: Any = None
+        self._layer: Any = None
         self._was_picking = False
-        self._soon = QTimer(self, singleShot=True, interval=PAUSE, timeout=self.refresh)
+        self._refresh_timer = QTimer(self, singleShot=True, interval=PAUSE, timeout=self.refresh)
         panel.ui.tabs.addTab(self.ui, "Plots")
         for signal, slot in (
             (panel.ui.tabs.currentChanged, self.refresh),
-            (self.ui.layers.activated, self._choose),
+            (self.ui.layers.activated, self._choose_layer),
             (self.ui.draw.clicked, lambda: self._draw(self.ui.count.value(), None)),
             (self.ui.more.clicked, lambda: self._draw(self.to_draw, layer_in(self.project))),
             (self.ui.fill.clicked, self._fill),
             (self.ui.margin.valueChanged, self._show_progress),
             (self.ui.check.clicked, self._check),
             (self.ui.correct.clicked, self._correct),
-            (self.project.layersWillBeRemoved, self._removing),
+            (self.project.layersWillBeRemoved, self._on_layers_removed),
             (self.stepper.saved, self._refresh_soon),
-            (self.stepper.stopped, self._stopped),
+            (self.stepper.stopped, self._on_entry_stopped),
         ):
             signal.connect(slot)
 
     def shut_down(self) -> None:
-        """Let go of the layer, and show the results again."""
+        """Disconnect from the layer and the project, and show any hidden results again."""
         self.stepper.stop()
-        self._watch(None)
-        self._soon.stop()
-        self.project.layersWillBeRemoved.disconnect(self._removing)
+        self._set_layer(None)
+        self._refresh_timer.stop()
+        self.project.layersWillBeRemoved.disconnect(self._on_layers_removed)
 
-    # The layer, and how far it goes
+    # The layer of plots, and the margin that they give
 
-    def _watch(self, layer: Any) -> None:
-        if self._watched is not None:
-            self._watched.layerModified.disconnect(self._refresh_soon)
-            self._watched.editingStopped.disconnect(self._refresh_soon)
-        self._watched, self.evaluation = layer, None
+    def _set_layer(self, layer: Any) -> None:
+        if self._layer is not None:
+            self._layer.layerModified.disconnect(self._refresh_soon)
+            self._layer.editingStopped.disconnect(self._refresh_soon)
+        self._layer, self.evaluation = layer, None
         if layer is not None:
             layer.layerModified.connect(self._refresh_soon)
             layer.editingStopped.connect(self._refresh_soon)
 
-    def _removing(self, layer_ids: list[str]) -> None:
-        if self._watched is not None and self._watched.id() in layer_ids:
+    def _on_layers_removed(self, layer_ids: list[str]) -> None:
+        if self._layer is not None and self._layer.id() in layer_ids:
             self.stepper.stop()
-            self._watch(None)
+            self._set_layer(None)
             self.refresh()
 
     def follow_project(self) -> None:
-        """Take up the project's plots, and leave the results' tables out of the list."""
+        """Select the project's layer of plots, and keep the results' tables out of the list."""
         layers, chosen = self.project.mapLayers().values(), layer_in(self.project)
         tags = (groups.ROLE_PROPERTY, groups.SAMPLES_PROPERTY)
         others = [layer for layer in layers if any(map(layer.customProperty, tags))]
         self.ui.layers.setExceptedLayerList(others)
         self.ui.layers.setLayer(chosen)
-        if chosen is not self._watched:
+        if chosen is not self._layer:
             self.stepper.stop()
-            self._watch(chosen)
+            self._set_layer(chosen)
             self.refresh()
 
-    def _choose(self) -> None:
+    def _choose_layer(self) -> None:
         groups.choose_plots(self.project, self.ui.layers.currentLayer())
         self.project.setDirty(True)
         self.follow_project()
 
     def _refresh_soon(self) -> None:
-        self._soon.start()
+        self._refresh_timer.start()
 
     def refresh(self) -> None:
-        """Count the filled plots, and have their margin worked out, if the tab is in front."""
-        panel, layer = self.panel, self._watched
+        """Count the filled plots and start to compute their margin, if the tab is in front."""
+        panel, layer = self.panel, self._layer
         earlier, self.entries, self.evaluation = self.evaluation, None, None
         if panel.inspection and layer is not None and panel.ui.tabs.currentWidget() is self.ui:
             self.entries = Entries(layer, panel.inspection.result.materials.names)
             shown, source, features = panel.inspection, panel.shown_source, self.entries.features
             if self.entries.filled:
-                # Until the answer comes the last one stands, or the buttons would flicker.
+                # Keep the last evaluation until the new one arrives, or the buttons would flicker.
                 self.evaluation = earlier
-                panel.reader.ask(lambda _: _evaluated(shown, source, features), self._answered)
+                panel.reader.ask(
+                    lambda _: _evaluate(shown, source, features), self._show_evaluation
+                )
         self._show_progress()
 
-    def _answered(self, evaluation: Any) -> None:
+    def _show_evaluation(self, evaluation: Any) -> None:
         self.evaluation = evaluation if self.entries and self.entries.filled else None
         self._show_progress()
 
     @property
     def _needed(self) -> int | None:
-        """How many more filled plots the wanted margin needs, if that can be told."""
+        """How many more filled plots the wanted margin needs, or None if that is unknown."""
         if self.evaluation is None or isinstance(self.evaluation, str):
             return None
-        # The margin of a map that has learnt from plots does not count those filled in since.
+        # For a map trained on plots, the margin ignores the plots filled in after the training.
         counted = replace(self.evaluation, count=self._trained or self.evaluation.count)
         needed = counted.plots_needed(self.ui.margin.value())
         return needed and max(needed - (self.evaluation.count - counted.count), 0)
 
     @property
     def _trained(self) -> int:
+        """How many of the plots the map was trained on."""
         return getattr(self.evaluation, "trained", 0)
 
     @property
     def to_draw(self) -> int:
-        """How many plots the wanted margin needs beyond those that wait to be filled in."""
+        """How many new plots the wanted margin needs, beyond those that are still unfilled."""
         if not self._needed:
             return 0
         waiting = len(self.entries.ids) - self.entries.filled
@@ -174,7 +204,7 @@ class PlotsTab(QObject):
         self.update_buttons()
 
     def update_buttons(self) -> None:
-        """Enable what can be done now."""
+        """Enable the buttons that can be used now."""
         ui, shown = self.ui, self.panel.inspection
         idle = bool(shown) and self.panel.run is None
         filled = idle and bool(self.entries and self.entries.filled)
@@ -191,7 +221,7 @@ class PlotsTab(QObject):
     def _fill(self) -> None:
         panel, result = self.panel, self.panel.inspection.result
         try:
-            entries = Entries(self._watched, result.materials.names)
+            entries = Entries(self._layer, result.materials.names)
             entries.prepare()
         except RRLbSError as error:
             return panel.ui.say(str(error))
@@ -203,7 +233,7 @@ class PlotsTab(QObject):
         files = [str(path) for scene in result.scenes for path in scene.files.values()]
         self.stepper.start(entries, [*rasters, *files], rasters.get(panel.source))
 
-    def _stopped(self) -> None:
+    def _on_entry_stopped(self) -> None:
         self.panel.ui.show()
         if self._was_picking and self.panel.isVisible():
             self.panel.start_picking()
@@ -220,13 +250,13 @@ class PlotsTab(QObject):
             notes = [f"The plots are in {path}"]
             if is_temporary(path):
                 notes = ["These plots are temporary, like the result. Save… keeps both."]
-            # Entries in the earlier file would no longer count.
+            # Remove the earlier layer, because anything entered there would now be ignored.
             superseded = self.project.mapLayer(earlier_id or "")
             if superseded is not None and not superseded.isModified():
                 self.project.removeMapLayer(earlier_id)
             self.project.addMapLayer(layer, False)
             self.project.layerTreeRoot().insertLayer(0, layer)
-            show_plots(layer, self.project)
+            groups.show_plots(layer, self.project)
             self.follow_project()
             self.panel.ui.say(*notes, *messages)
 
@@ -247,7 +277,7 @@ class PlotsTab(QObject):
             self.panel.show_result(source, False, f"Saved in {report.parent}", *messages)
             QDesktopServices.openUrl(QUrl.fromLocalFile(str(report)))
 
-        given = {"ABUNDANCE": shown, "PLOTS": self._watched, "KEEP": True}
+        given = {"ABUNDANCE": shown, "PLOTS": self._layer, "KEEP": True}
         self.panel.start("rrlbs:evaluate", given, checked)
 
     def _correct(self) -> None:
@@ -255,4 +285,19 @@ class PlotsTab(QObject):
             given = runs.correction_inputs(self.panel.inspection, self.project, self.entries.fields)
         except RRLbSError as error:
             return self.panel.ui.say(str(error))
-        self.panel.make_result("rrlbs:cover", given | {"PLOTS": self._watched}, "corrected")
+        self.panel.make_result("rrlbs:cover", given | {"PLOTS": self._layer}, "corrected")
+
+
+def _evaluate(inspection: Any, source: str, features: Any) -> Any:
+    """Return the evaluation, or why there is none. This runs on the reader's thread."""
+    from ...core.evaluation.evaluate import evaluate
+
+    try:
+        scores = evaluate(source, features, {}, False, Monitor())
+    except RRLbSError as error:
+        return str(error)
+    if not scores.trained:
+        return scores
+    # Scores on a map's training plots are too good, so use the map's cross-validated bounds.
+    corrected = [area for area in inspection.areas if area.mapped_percent is not None]
+    return replace(scores, areas=corrected if inspection.result.record["job"] == "cover" else [])

@@ -1,4 +1,8 @@
-"""What the panel finds in the project and keeps there, and saving a temporary result."""
+"""Results in the QGIS project: find their layers, show their maps, and save temporary ones.
+
+A result is identified by its `source`, the path of its abundance raster. A `view` is the part of
+its layer group that shows one scene or date.
+"""
 
 from __future__ import annotations
 
@@ -16,10 +20,12 @@ from qgis.PyQt.QtWidgets import QDockWidget
 from ...core.notices import InputError, OutputError
 from ...core.outputs import CHANGE_MAPS, SCENE_FILES
 from ...processing_provider import groups
-from ...processing_provider.groups import meanings
 from ..figure.layout import Figure
 
-_ENTRY = ("rrlbs", "shownLayer")
+_SHOWN_LAYER_ENTRY = ("rrlbs", "shownLayer")
+
+#: The new path of each file or folder that has moved, by its old path.
+Moves = dict[Path, Path]
 
 
 def raster_layers(project: Any) -> list[Any]:
@@ -34,7 +40,7 @@ def raster_layers(project: Any) -> list[Any]:
 
 def results(project: Any) -> dict[str, Any]:
     """Return a layer for each abundance raster, by its path."""
-    # A layer in a result's group comes last, and so stands for its path.
+    # If several layers have one path, the one in a result's group sorts last and is kept.
     layers = sorted(
         raster_layers(project), key=lambda layer: bool(layer.customProperty(groups.ROLE_PROPERTY))
     )
@@ -48,26 +54,26 @@ def results(project: Any) -> dict[str, Any]:
 
 
 def title(project: Any, source: str) -> str:
-    """Return what the Layers panel calls a result: its group's name, or else its layer's."""
+    """Return a result's name in the Layers panel: that of its group, or else of its layer."""
     layer = results(project)[source]
     group = groups.group_of(project, layer)
     return str((layer if group is None else group).name())
 
 
 def group_for(project: Any, source: str | None) -> Any:
-    """Return a result's group. One that an early release loaded has none."""
+    """Return a result's layer group. A result that an early release loaded has none."""
     layer = results(project).get(source or "")
     return None if layer is None else groups.group_of(project, layer)
 
 
 def latest_check(project: Any, source: str | None) -> list[str]:
-    """Return the id of a result's table of corrected areas, if any. Each check makes a new one."""
+    """Return the id of a result's table of corrected areas, if any. A new check changes the id."""
     group = group_for(project, source)
     return [] if group is None else [t.id() for t in groups.layers_in(group, groups.CORRECTED)]
 
 
-def ground_of(project: Any, source: str | None) -> list[Any]:
-    """Return layers that together cover a result's ground."""
+def footprint_layers(project: Any, source: str | None) -> list[Any]:
+    """Return layers that together cover the area of a result."""
     group, layer = group_for(project, source), results(project).get(source or "")
     return (
         [] if layer is None else [layer, *(groups.layers_in(group, "abundance") if group else ())]
@@ -81,20 +87,20 @@ def view_for(project: Any, source: str | None, inspection: Any) -> Any:
 
 
 def maps_of(view: Any) -> list[Any]:
-    """Return the nodes of a view's maps: the materials and scene first."""
+    """Return the nodes of a view's maps, with the materials and the scene first."""
     nodes = [node for node in view.findLayers() if isinstance(node.layer(), QgsRasterLayer)]
     return sorted(nodes, key=lambda node: node.parent() != view)
 
 
 def map_on_top(view: Any) -> int:
-    """Return the number among `maps_of` a view of the one that hides the others."""
+    """Return the index in `maps_of(view)` of the topmost ticked map."""
     nodes = maps_of(view)
     ticked = (n for n in view.findLayers() if n in nodes and n.itemVisibilityChecked())
     return next(map(nodes.index, ticked), 0)
 
 
 def show_map(project: Any, view: Any, number: int) -> None:
-    """Bring one of `maps_of` a view into sight, by unticking whatever of the results hides it."""
+    """Show the map at an index in `maps_of(view)`, and untick the results' maps that cover it."""
     nodes = maps_of(view)
     group = groups.group_of(project, nodes[number].layer())
     for other in groups.result_groups(project):
@@ -106,31 +112,25 @@ def show_map(project: Any, view: Any, number: int) -> None:
 
 
 def remember(project: Any, source: str) -> None:
-    """Note the result that is shown by its layer, whose path QGIS keeps up when files move."""
+    """Store the result that is shown as a layer id, which stays valid when files move."""
     layer = results(project).get(source)
     if layer is not None and remembered(project) != source:
-        project.writeEntry(*_ENTRY, layer.id())
+        project.writeEntry(*_SHOWN_LAYER_ENTRY, layer.id())
 
 
 def remembered(project: Any) -> str | None:
     """Return the result that was shown last."""
-    layer = project.mapLayer(project.readEntry(*_ENTRY)[0])
+    layer = project.mapLayer(project.readEntry(*_SHOWN_LAYER_ENTRY)[0])
     return None if layer is None else layer.source()
 
 
 def add_result(project: Any, result: Any) -> str:
-    """Show a result's maps, unless the project has its group. Returns its abundance's path."""
+    """Add a result's layers, unless the project has them, and return its `source`."""
     for source in results(project):
         same = Path(source) == result.scenes[0].files["abundance"]
         if (same or Path(source).parent == result.folder) and group_for(project, source):
             return source
     return str(groups.add_result(project, result).source())
-
-
-def unused_path(wanted: Path) -> Path:
-    """Return the path, with a number if it is taken."""
-    numbered = (wanted.with_name(f"{wanted.stem}-{n}{wanted.suffix}") for n in count(2))
-    return next(path for path in numbered if not path.exists()) if wanted.exists() else wanted
 
 
 def figure_of(project: Any, source: str, inspection: Any, dates: Sequence[str]) -> Figure:
@@ -153,13 +153,11 @@ def figure_of(project: Any, source: str, inspection: Any, dates: Sequence[str]) 
         raise InputError(
             "Some of this result's layers have been removed. Remove its group, and open it again."
         )
-    mapped, whole = (
-        sum(area.pixels for area in inspection.areas),
-        classes[0].width() * classes[0].height(),
-    )
-    title = f"Cover of {result.stems[0]}" + f" and {len(result.stems) - 1} more" * (
-        len(result.stems) > 1
-    )
+    mapped = sum(area.pixels for area in inspection.areas)
+    whole = classes[0].width() * classes[0].height()
+    title = f"Cover of {result.stems[0]}"
+    if len(result.stems) > 1:
+        title += f" and {len(result.stems) - 1} more"
     if dates:
         title = f"Change: {dates[0]} to {dates[1]}" if changes else f"Cover: {dates[1]}"
     return Figure(
@@ -170,18 +168,23 @@ def figure_of(project: Any, source: str, inspection: Any, dates: Sequence[str]) 
         scene_layer=next(iter(with_role("picture")), None),
         scene_caption=result.materials.picture_bands[1].capitalize(),
         areas=inspection.areas,
-        bounds_note=" ".join(meanings(inspection.areas)),
+        bounds_note=" ".join(groups.meanings(inspection.areas)),
         changes=changes,
         has_gaps=bool(changes) or mapped < whole - 0.5,  # change has the first date's gaps too
     )
 
 
-#: Each old place, and the new one.
-Moves = dict[Path, Path]
+# Saving a temporary result
+
+
+def unused_path(wanted: Path) -> Path:
+    """Return the path, with a number added if it exists already."""
+    numbered = (wanted.with_name(f"{wanted.stem}-{n}{wanted.suffix}") for n in count(2))
+    return next(path for path in numbered if not path.exists()) if wanted.exists() else wanted
 
 
 def copy_result(folder: Path, scenes: Sequence[Path], target: Path) -> Moves:
-    """Copy a result's folder, with these scenes in it. The copy appears whole or not at all."""
+    """Copy a result's folder, and these scenes into it. The copy is complete or absent."""
     if target.exists() and (not target.is_dir() or any(target.iterdir())):
         raise OutputError(f"{target} exists already. Choose a new name for the result's folder.")
     moves = {scene: target / "scenes" / str(n) / scene.name for n, scene in enumerate(scenes, 1)}
@@ -191,7 +194,7 @@ def copy_result(folder: Path, scenes: Sequence[Path], target: Path) -> Moves:
             for scene, moved in moves.items():
                 place = copy / moved.parent.relative_to(target)
                 place.mkdir(parents=True)
-                # With its header and other sidecars.
+                # Copy the scene's header and other sidecar files too.
                 for file in (f for f in scene.parent.iterdir() if f.name.startswith(scene.stem)):
                     shutil.copy2(file, place)
             if target.exists():

@@ -1,9 +1,15 @@
-"""Run an algorithm on the panel's result, as the Toolbox would."""
+"""The panel's background work, so that the window never waits for a file.
+
+`Reader` answers queries on a result, and `Run` runs an algorithm as the Toolbox would. The
+functions choose a run's folder and parameters.
+"""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,19 +21,111 @@ from qgis.core import (
     QgsProcessingFeedback,
     QgsVectorLayer,
 )
-from qgis.PyQt.QtCore import QTimer
+from qgis.PyQt.QtCore import QObject, QTimer, pyqtSignal
 
-from ...core.dependencies import library_file
+from ...core.dependencies import complaint, library_file
 from ...core.legend import STANDARD_CLASSES
-from ...core.notices import InputError
+from ...core.monitor import Monitor
+from ...core.notices import InputError, RRLbSError
 from ...core.options import READING_OPTIONS
 from ...core.outputs import SCENE_FILES, SHARED_FILES
 from ...processing_provider.parameters import is_temporary
 from . import samples
 from .project import raster_layers, unused_path
 
+#: Keeps each run's context and feedback alive. Its task does not, and may outlive the panel.
+_running: list[Run] = []
+
+
+class Reader(QObject):
+    """Runs queries on a result in a background thread.
+
+    A query is dropped if a newer one has the same callback, or if its result has been closed.
+    """
+
+    failed = pyqtSignal(str)
+    _ended = pyqtSignal(object, object, object)
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self._thread = ThreadPoolExecutor(1, "rrlbs-panel")
+        #: For each callback, the query whose answer it waits for.
+        self._waiting: dict[Callable[[Any], None], Callable[[], Any]] = {}
+        #: Goes up each time a result is closed, which cancels any reading of that result.
+        self._generation = 0
+        # Only the background thread uses these two.
+        self._cleanup = ExitStack()
+        self._inspection: Any = None
+        self._ended.connect(self._deliver)
+
+    @property
+    def busy(self) -> bool:
+        """Whether a query has yet to be answered."""
+        return bool(self._waiting)
+
+    def open(
+        self, source: str, elsewhere: Sequence[Path], to_show: bool, then: Callable[[Any], None]
+    ) -> None:
+        """Open a result, and call `then` with its `Inspection`."""
+        self.close()
+        generation = self._generation
+
+        def work() -> Any:
+            if missing := complaint():
+                raise RRLbSError(missing)
+            from ...core.result.display import views_of
+            from ...core.result.inspection import inspect
+
+            monitor = Monitor(is_cancelled=lambda: self._generation != generation)
+            self._inspection = self._cleanup.enter_context(inspect(source, elsewhere, monitor))
+            if to_show:  # its class map may have to be made, which takes a pass over the maps
+                views_of(self._inspection.result, monitor.early_progress("preparing"))
+            return self._inspection
+
+        self._submit(work, then)
+
+    def ask(self, question: Callable[[Any], Any], then: Callable[[Any], None]) -> None:
+        """Call `question` on the open `Inspection`, and `then` with its answer."""
+        self._submit(lambda: question(self._inspection), then)
+
+    def close(self) -> None:
+        """Stop reading, and close the result's files."""
+        self._generation += 1
+        self._waiting.clear()
+        self._thread.submit(self._cleanup.close)
+
+    def shut_down(self) -> None:
+        """End the thread, without waiting for it."""
+        self.close()
+        self._thread.shutdown(wait=False)
+
+    def _submit(self, work: Callable[[], Any], then: Callable[[Any], None]) -> None:
+        def run() -> None:
+            if self._waiting.get(then) is work:
+                try:
+                    answer = work()
+                except Exception as error:  # passed to the main thread, which can show it
+                    answer = error
+                with suppress(RuntimeError):  # the panel is gone
+                    self._ended.emit(work, then, answer)
+
+        self._waiting[then] = work
+        self._thread.submit(run)
+
+    def _deliver(self, work: Callable[[], Any], then: Callable[[Any], None], answer: Any) -> None:
+        if self._waiting.get(then) is not work:
+            return
+        del self._waiting[then]
+        if not isinstance(answer, Exception):
+            return then(answer)
+        self.failed.emit(str(answer))
+        if not isinstance(answer, RRLbSError):
+            raise answer
+
 
 class _Feedback(QgsProcessingFeedback):
+    """Collects a run's warnings and errors."""
+
     def __init__(self) -> None:
         super().__init__()
         self.messages: list[str] = []
@@ -39,8 +137,48 @@ class _Feedback(QgsProcessingFeedback):
         self.messages.append(error)
 
 
+class Run:
+    """An algorithm running in the background. `then` gets its results, if any, and its messages."""
+
+    def __init__(
+        self,
+        algorithm: str,
+        given: dict[str, Any],
+        project: Any,
+        then: Callable[[dict[str, Any], list[str]], None],
+    ) -> None:
+        self._context, self._feedback = QgsProcessingContext(), _Feedback()
+        self._context.setProject(project)
+        self._task = QgsProcessingAlgRunnerTask(
+            QgsApplication.processingRegistry().algorithmById(algorithm),
+            given,
+            self._context,
+            self._feedback,
+        )
+        self._then: Callable[[dict[str, Any], list[str]], None] | None = then
+        self._task.executed.connect(self._ended)
+        _running.append(self)
+        if self._task.isCanceled():  # its parameters were rejected, and `executed` may never come
+            QTimer.singleShot(0, lambda: self._ended(False, {}))
+        else:
+            QgsApplication.taskManager().addTask(self._task)
+
+    def _ended(self, succeeded: bool, results: dict[str, Any]) -> None:
+        _running.remove(self)
+        if self._then:
+            self._then(results if succeeded else {}, self._feedback.messages)
+
+    def abandon(self) -> None:
+        """Cancel the run, and do not call `then`."""
+        self._then = None
+        self._task.cancel()
+
+
+# Where the outputs go
+
+
 def root_of(result: Any) -> Path:
-    """Return the folder of a result, or of the first one if the panel made it from another."""
+    """Return a result's folder, or the original's if the panel derived it from another result."""
     folder = result.folder
     derived = re.fullmatch(r"(named|cover|corrected)(-[0-9]+)?", folder.name)
     return folder.parent if derived and (folder.parent / SHARED_FILES["run"]).exists() else folder
@@ -52,7 +190,7 @@ def samples_folder(inspection: Any, project: Any) -> Path:
 
 
 def plots_folder(inspection: Any, project: Any) -> Path:
-    """Return the result's folder, or the project's if only that lasts."""
+    """Return the result's folder, or the saved project's folder if the result is temporary."""
     root = root_of(inspection.result)
     return samples_folder(inspection, project) if is_temporary(root) else root
 
@@ -63,6 +201,9 @@ def first_folder(scene: Any, project: Any) -> str:
         return str(QgsProcessing.TEMPORARY_OUTPUT)
     stem = re.sub(r"[^\w-]+", "_", scene.name())
     return str(unused_path(Path(project.absolutePath(), f"{stem}_cover")))
+
+
+# The parameters of a run
 
 
 def scene_inputs(inspection: Any, project: Any) -> dict[str, Any]:
@@ -76,27 +217,53 @@ def scene_inputs(inspection: Any, project: Any) -> dict[str, Any]:
     return given | {"INPUT": first, "MORE_INPUTS": further or None}
 
 
-def sample_inputs(project: Any, ground: Sequence[Any]) -> dict[str, Any]:
+def sample_inputs(project: Any, footprint: Sequence[Any]) -> dict[str, Any]:
     """Return the parameters that map cover from the panel's samples."""
-    return {"SAMPLES": samples.layer_in(project, ground), "CLASSES": samples.FIELD}
+    return {"SAMPLES": samples.layer_in(project, footprint), "CLASSES": samples.FIELD}
 
 
 def standard_inputs(names: Sequence[str]) -> dict[str, Any]:
-    """Return the parameters that map these standard classes, or with none those that are found."""
+    """Return the parameters that map these standard classes. With none, the job chooses them."""
     return {"STANDARD_CLASSES": [STANDARD_CLASSES.index(name) for name in names] or None}
 
 
-def _is_for_the_core(samples: Any) -> bool:
-    """Say whether samples are a file that QGIS would not load as one vector layer."""
-    from ...core.io import vector_formats, vectors
+def correction_inputs(inspection: Any, project: Any, fields: Sequence[str]) -> dict[str, Any]:
+    """Return the parameters that repeat a run of `cover`, or only the scenes of another job.
 
-    if not isinstance(samples, str) or "|" in samples:
-        return False
-    layered = {*vectors.SUFFIXES, *vectors.OTHER_SUFFIXES} - {*vector_formats.KML_SUFFIXES}
-    return vectors.is_raster(samples) or Path(samples).suffix.lower() not in layered
+    `fields` are the plots' fields that hold class shares.
+    """
+    from ...core.io.plots import classes_meant
+
+    result, given = inspection.result, scene_inputs(inspection, project)
+    # The record does not store a mask's extent or polygons, so the class map serves as the mask.
+    dominant = result.scenes[0].files["abundance"].with_name(SCENE_FILES["dominant"])
+    if len(result.scenes) == 1 and result.record["inputs"][0].get("masks") and dominant.exists():
+        given["MASK"] = str(dominant)
+    if result.record["job"] != "cover":
+        return given
+    options = result.record["options"]
+    given["SEED"] = result.record["seed"]
+    if not (options.get("samples") or options.get("library")):
+        # The classes are named, or one that is in none of the plots would be left out of the map.
+        names = result.materials.names
+        in_plots = all(classes_meant(field, STANDARD_CLASSES) for field in fields)
+        is_standard = in_plots and set(names) <= set(STANDARD_CLASSES) and library_file()
+        return given | standard_inputs(names if is_standard else ())
+    if options.get("samples"):
+        vectors = [
+            layer
+            for layer in project.mapLayers().values()
+            if isinstance(layer, QgsVectorLayer) and layer.isValid()
+        ]
+        marked = _locate_labels(options["samples"], inspection, project, vectors)
+        given["SAMPLES_FILE" if _needs_file_parameter(marked) else "SAMPLES"] = marked
+    if options.get("library"):
+        library = _locate_labels(options["library"], inspection, project)
+        given["LIBRARY_FOLDER" if Path(library).is_dir() else "LIBRARY"] = library
+    return given | {"CLASSES": options.get("classes")}
 
 
-def _found_again(name: str, inspection: Any, project: Any, layers: Sequence[Any] = ()) -> Any:
+def _locate_labels(name: str, inspection: Any, project: Any, layers: Sequence[Any] = ()) -> Any:
     """Return the layer or the file that a run's labels came from. It may have moved since."""
     file, bar, part = name.partition("|")
     for layer in layers:
@@ -119,78 +286,11 @@ def _found_again(name: str, inspection: Any, project: Any, layers: Sequence[Any]
     )
 
 
-def correction_inputs(inspection: Any, project: Any, fields: Sequence[str]) -> dict[str, Any]:
-    """Return the parameters that repeat a run of cover. Any other result gives only its scenes.
+def _needs_file_parameter(samples: Any) -> bool:
+    """Return whether the samples are a file that QGIS cannot load as one vector layer."""
+    from ...core.io import vector_formats, vectors
 
-    `fields` are those of the plots' classes.
-    """
-    from ...core.io.plots import classes_meant
-
-    result, given = inspection.result, scene_inputs(inspection, project)
-    # An extent or polygons are not on record. The class map has the pixels that they left.
-    dominant = result.scenes[0].files["abundance"].with_name(SCENE_FILES["dominant"])
-    if len(result.scenes) == 1 and result.record["inputs"][0].get("masks") and dominant.exists():
-        given["MASK"] = str(dominant)
-    if result.record["job"] != "cover":
-        return given
-    options = result.record["options"]
-    given["SEED"] = result.record["seed"]
-    if not (options.get("samples") or options.get("library")):
-        # Named, or a class that no plot happens to hold would drop out of the map.
-        names = result.materials.names
-        in_plots = all(classes_meant(field, STANDARD_CLASSES) for field in fields)
-        is_standard = in_plots and set(names) <= set(STANDARD_CLASSES) and library_file()
-        return given | standard_inputs(names if is_standard else ())
-    if options.get("samples"):
-        vectors = [
-            layer
-            for layer in project.mapLayers().values()
-            if isinstance(layer, QgsVectorLayer) and layer.isValid()
-        ]
-        marked = _found_again(options["samples"], inspection, project, vectors)
-        given["SAMPLES_FILE" if _is_for_the_core(marked) else "SAMPLES"] = marked
-    if options.get("library"):
-        library = _found_again(options["library"], inspection, project)
-        given["LIBRARY_FOLDER" if Path(library).is_dir() else "LIBRARY"] = library
-    return given | {"CLASSES": options.get("classes")}
-
-
-class Run:
-    """One run in the background. `then` gets the results, empty on failure, and the messages."""
-
-    def __init__(
-        self,
-        algorithm: str,
-        given: dict[str, Any],
-        project: Any,
-        then: Callable[[dict[str, Any], list[str]], None],
-    ) -> None:
-        self._context, self._feedback = QgsProcessingContext(), _Feedback()
-        self._context.setProject(project)
-        self._task = QgsProcessingAlgRunnerTask(
-            QgsApplication.processingRegistry().algorithmById(algorithm),
-            given,
-            self._context,
-            self._feedback,
-        )
-        self._then: Callable[[dict[str, Any], list[str]], None] | None = then
-        self._task.executed.connect(self._ended)
-        _running.append(self)
-        if self._task.isCanceled():  # it was refused before the start, and may never say so
-            QTimer.singleShot(0, lambda: self._ended(False, {}))
-        else:
-            QgsApplication.taskManager().addTask(self._task)
-
-    def _ended(self, succeeded: bool, results: dict[str, Any]) -> None:
-        _running.remove(self)
-        if self._then:
-            self._then(results if succeeded else {}, self._feedback.messages)
-
-    def abandon(self) -> None:
-        """Cancel it, and hear no more of it."""
-        self._then = None
-        self._task.cancel()
-
-
-#: A task does not keep its context and feedback alive, and may outlast the panel.
-_running: list[Run] = []
+    if not isinstance(samples, str) or "|" in samples:
+        return False
+    layered = {*vectors.SUFFIXES, *vectors.OTHER_SUFFIXES} - {*vector_formats.KML_SUFFIXES}
+    return vectors.is_raster(samples) or Path(samples).suffix.lower() not in layered

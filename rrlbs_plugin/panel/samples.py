@@ -1,4 +1,4 @@
-"""The layer that samples are marked into, and the markers on the map canvas."""
+"""The layer that stores the user's samples, and the markers on the map canvas."""
 
 from __future__ import annotations
 
@@ -33,13 +33,13 @@ from ...processing_provider.groups import SAMPLES_PROPERTY
 from ...processing_provider.styles import label_with
 from .project import unused_path
 
-#: `cover` gives a class the colour that its samples have.
+#: The fields of the samples' layer. `cover` gives each class the colour of its samples.
 FIELD, COLOUR_FIELD = "class", "colour"
 
 
-def layer_in(project: Any, ground: Sequence[Any]) -> Any:
-    """Return the project's layer of samples for the `ground` of these rasters, if it has one."""
-    layer = samples_on(project, ground)
+def layer_in(project: Any, footprint: Sequence[Any]) -> Any:
+    """Return the project's layer of samples that lies on the `footprint` rasters, if any."""
+    layer = samples_on(project, footprint)
     return layer if layer is not None and FIELD in layer.fields().names() else None
 
 
@@ -69,7 +69,7 @@ def _class_colours(layer: Any, names: Sequence[str], given: Mapping[str, str]) -
 
 
 def _add_categories(layer: Any, colours: Mapping[str, str]) -> None:
-    """Give new classes their symbols. The others, and a style of the user's, stay as they are."""
+    """Add symbols for new classes. Existing symbols, and a user's own style, are kept."""
     renderer = layer.renderer()
     if isinstance(renderer, QgsCategorizedSymbolRenderer) and renderer.classAttribute() == FIELD:
         renderer = renderer.clone()
@@ -81,12 +81,10 @@ def _add_categories(layer: Any, colours: Mapping[str, str]) -> None:
         layer.setRenderer(renderer)
 
 
-def _create(project: Any, folder: Path, crs: Any) -> Any:
+def _create_layer(project: Any, folder: Path, crs: Any) -> Any:
     """Create the layer as a GeoPackage, since a scratch layer would be lost when QGIS closes."""
-    path, empty = (
-        unused_path(folder / "samples.gpkg"),
-        QgsVectorLayer(f"Point?field={FIELD}:string&field={COLOUR_FIELD}:string", "", "memory"),
-    )
+    path = unused_path(folder / "samples.gpkg")
+    empty = QgsVectorLayer(f"Point?field={FIELD}:string&field={COLOUR_FIELD}:string", "", "memory")
     empty.setCrs(crs)
     with suppress(OSError):  # the layer is then invalid, which is reported below
         folder.mkdir(exist_ok=True)
@@ -99,7 +97,7 @@ def _create(project: Any, folder: Path, crs: Any) -> Any:
         raise OutputError(
             f"Cannot write {path}. Save the project in a folder that you may write in."
         )
-    if not crs.isValid():  # a GeoPackage reads no CRS back as an undefined one
+    if not crs.isValid():  # a GeoPackage would turn a missing CRS into an undefined one
         layer.setCrs(crs)
     layer.setCustomProperty(SAMPLES_PROPERTY, True)
     # For classes that are typed into the attribute table.
@@ -112,22 +110,22 @@ def _create(project: Any, folder: Path, crs: Any) -> Any:
 
 
 def point_in(place: Any, crs: Any, project: Any) -> Any:
-    """Return a place from the core as a point in this CRS."""
+    """Return one of the core's `Place`s as a point in this CRS."""
     place_crs = QgsCoordinateReferenceSystem.fromWkt(place.crs or "")
     return QgsCoordinateTransform(place_crs, crs, project).transform(QgsPointXY(place.x, place.y))
 
 
 def mark(
     project: Any,
-    ground: Sequence[Any],
+    footprint: Sequence[Any],
     folder: Path,
     marks: Sequence[tuple[str, Any]],
     colours: Mapping[str, str],
 ) -> None:
     """Add (class, place) pairs. A pixel that is marked already gets the new class."""
-    layer = layer_in(project, ground)
+    layer = layer_in(project, footprint)
     if layer is None:
-        layer = _create(
+        layer = _create_layer(
             project, folder, QgsCoordinateReferenceSystem.fromWkt(marks[0][1].crs or "")
         )
     was_editing = layer.isEditable()
@@ -147,18 +145,18 @@ def mark(
         if feature.geometry().asWkt(9) in present:
             layer.deleteFeature(present[feature.geometry().asWkt(9)])
         layer.addFeature(feature)
-    # Edits that the user has begun are theirs to save.
+    # If the user was already editing the layer, leave the saving to them.
     if not (was_editing or layer.commitChanges()):
         raise OutputError(f"The samples could not be saved: {' '.join(layer.commitErrors())}")
     layer.triggerRepaint()
 
 
-def counts(project: Any, ground: Sequence[Any]) -> Counter[str]:
-    """Return how many samples each class has on the `ground` of these rasters."""
-    layer = layer_in(project, ground)
+def counts(project: Any, footprint: Sequence[Any]) -> Counter[str]:
+    """Return how many samples of each class lie on the `footprint` rasters."""
+    layer = layer_in(project, footprint)
     return Counter(
         str(feature[FIELD])
-        for feature in (features_on(layer, ground, project) if layer is not None else ())
+        for feature in (features_on(layer, footprint, project) if layer is not None else ())
         if feature[FIELD]
     )
 
@@ -172,7 +170,7 @@ class Markers:
         self._items: list[Any] = []
 
     def show(self, places: Sequence[tuple[Any, str]]) -> None:
-        """Show these places, each in its colour, and no others."""
+        """Replace the markers with these (place, colour) pairs."""
         while self._items:
             self._canvas.scene().removeItem(self._items.pop())
         self._shown, crs = places, self._canvas.mapSettings().destinationCrs()

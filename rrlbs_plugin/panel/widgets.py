@@ -1,8 +1,8 @@
-"""The panel's controls and its table of materials."""
+"""The panel's widgets and how they are laid out. What they do is in `dock.py`."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from qgis.gui import QgsCheckableComboBox
@@ -29,11 +29,63 @@ from qgis.PyQt.QtWidgets import (
 
 from ...core.legend import STANDARD_CLASSES, area_texts
 from ...processing_provider.groups import meanings
-from .charts import DatesPlot, SpectrumPlot
+from .charts import FIT, INK, Curve, DatesPlot, SpectrumPlot
 
+#: The columns of the table of materials.
 NAME, KIND, AREA, FRACTION = range(4)
-#: More rows than this scroll.
-MOST_ROWS = 6
+#: The table scrolls if it has more rows than this.
+MAX_ROWS = 6
+
+#: The gap between widgets, in pixels.
+SPACING = 4
+#: Messages of more lines than this scroll, so that they do not push the chart out of view.
+MAX_LINES = 4
+OF_MEANS = "The sum is of each class's mean spectrum, so it can miss a pixel that is mapped well."
+
+
+def button(text: str, tip: str) -> QPushButton:
+    """Return a button with its tooltip."""
+    made = QPushButton(text)
+    made.setToolTip(tip)
+    return made
+
+
+def label() -> QLabel:
+    """Return a label for plain text, which wraps."""
+    made = QLabel()
+    made.setTextFormat(Qt.TextFormat.PlainText)  # names and paths are the user's
+    made.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+    made.setWordWrap(True)
+    # A long path must not widen the panel.
+    policy = made.sizePolicy()
+    policy.setHorizontalPolicy(QSizePolicy.Policy.Ignored)
+    made.setSizePolicy(policy)
+    return made
+
+
+def _combo_box(tip: str) -> QComboBox:
+    choice = _ElidingComboBox()
+    choice.view().setTextElideMode(Qt.TextElideMode.ElideMiddle)
+    choice.setToolTip(tip)
+    choice.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    return choice
+
+
+def row(wide: Any, *others: Any) -> QHBoxLayout:
+    """Return a row of widgets, in which the first takes the spare width."""
+    box = QHBoxLayout()
+    box.addWidget(wide, 1)
+    for widget in others:
+        box.addWidget(widget)
+    return box
+
+
+def column(widget: QWidget) -> QVBoxLayout:
+    """Give a widget a vertical layout that is tight enough for a laptop's screen."""
+    box = QVBoxLayout(widget)
+    box.setSpacing(SPACING)
+    box.setContentsMargins(*[SPACING] * 4)
+    return box
 
 
 def _area_tip(area: Any, size: str, unit: str) -> str:
@@ -58,7 +110,7 @@ class MaterialTable(QTableWidget):
         self.verticalHeader().hide()
         self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 6)
         self.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
-        # The names stay whole. The kinds take the room that is left, and have a tip.
+        # Names are never cut short. The kinds get the remaining width, and have a tooltip.
         self.horizontalHeader().setMinimumSectionSize(0)
         self.horizontalHeader().setSectionResizeMode(KIND, QHeaderView.ResizeMode.Stretch)
         self.setSelectionMode(QAbstractItemView.SelectionMode.NoSelection)
@@ -73,7 +125,7 @@ class MaterialTable(QTableWidget):
         areas: Sequence[Any],
         typed: Sequence[str] = (),
     ) -> None:
-        """Fill the table afresh, with any names that were `typed` in place of the areas'."""
+        """Refill the table. Names that the user has `typed` replace those of the areas."""
         self.blockSignals(True)
         self.setRowCount(0)
         self.setRowCount(len(areas))
@@ -94,12 +146,12 @@ class MaterialTable(QTableWidget):
             cells[AREA].setTextAlignment(
                 Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
             )
-            for column, cell in enumerate(cells):
-                if column != NAME:
+            for number, cell in enumerate(cells):
+                if number != NAME:
                     cell.setFlags(Qt.ItemFlag.ItemIsEnabled)
-                self.setItem(row, column, cell)
+                self.setItem(row, number, cell)
         self.blockSignals(False)
-        rows = min(len(areas), MOST_ROWS) * self.verticalHeader().defaultSectionSize()
+        rows = min(len(areas), MAX_ROWS) * self.verticalHeader().defaultSectionSize()
         self.setFixedHeight(
             self.horizontalHeader().sizeHint().height() + rows + 2 * self.frameWidth()
         )
@@ -116,37 +168,11 @@ class MaterialTable(QTableWidget):
 
     @property
     def names(self) -> list[str]:
-        """As they stand in the table now."""
+        """The materials' names, including the user's edits."""
         return [self.item(row, NAME).text().strip() for row in range(self.rowCount())]
 
 
-#: In pixels.
-SPACING = 4
-#: Longer messages scroll, so that they do not push the chart out of view.
-MOST_LINES = 4
-
-
-def button(text: str, tip: str) -> QPushButton:
-    """Return a button with its tooltip."""
-    made = QPushButton(text)
-    made.setToolTip(tip)
-    return made
-
-
-def label() -> QLabel:
-    """Return a label for plain text, which wraps."""
-    made = QLabel()
-    made.setTextFormat(Qt.TextFormat.PlainText)  # names and paths are the user's
-    made.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-    made.setWordWrap(True)
-    # A long path must not widen the panel.
-    policy = made.sizePolicy()
-    policy.setHorizontalPolicy(QSizePolicy.Policy.Ignored)
-    made.setSizePolicy(policy)
-    return made
-
-
-class _Choice(QComboBox):
+class _ElidingComboBox(QComboBox):
     """Shortens a long name in the middle, since names tend to differ at their ends."""
 
     def shown_text(self) -> str:
@@ -168,7 +194,7 @@ class _Choice(QComboBox):
         painter.drawControl(QStyle.ControlElement.CE_ComboBoxLabel, option)
 
 
-class _Warnings(QPushButton):
+class _WarningsButton(QPushButton):
     """One line with the number of a result's warnings, and the start of the first."""
 
     def __init__(self) -> None:
@@ -183,7 +209,7 @@ class _Warnings(QPushButton):
         self.list([])
 
     def list(self, warnings: Sequence[str]) -> None:
-        """Take the warnings, the most severe first."""
+        """Set the warnings, which come with the most severe first."""
         self.warnings = warnings
         self.setVisible(bool(warnings))
         self.resizeEvent(None)
@@ -195,29 +221,12 @@ class _Warnings(QPushButton):
         self.setText(fitted.replace("&", "&&"))
 
 
-def _choice(tip: str) -> QComboBox:
-    choice = _Choice()
-    choice.view().setTextElideMode(Qt.TextElideMode.ElideMiddle)
-    choice.setToolTip(tip)
-    choice.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-    return choice
-
-
-def row(wide: Any, *others: Any) -> QHBoxLayout:
-    """Return widgets side by side, of which the first takes the spare room."""
-    box = QHBoxLayout()
-    box.addWidget(wide, 1)
-    for widget in others:
-        box.addWidget(widget)
-    return box
-
-
 class Controls(QWidget):
-    """From top to bottom in the order of the work: choose, look, name, mark."""
+    """The panel's widgets, from top to bottom in the order of use: choose, look, name, mark."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.results = _choice("The results in this project")
+        self.results = _combo_box("The results in this project")
         self.open = button("Open…", "Add a result folder to the project")
         self.save = button("Save…", "Keep this temporary result in a folder of your choice")
         self.report = button("Report", "Show this result's report in the browser")
@@ -226,9 +235,9 @@ class Controls(QWidget):
         self._messages.setWidgetResizable(True)
         self._messages.setFrameShape(QScrollArea.Shape.NoFrame)
         self.status.setAlignment(Qt.AlignmentFlag.AlignTop)
-        self.warnings = _Warnings()
+        self.warnings = _WarningsButton()
         self.warnings.clicked.connect(self._list_warnings)
-        self.dates = _choice("The date that the map, the table and the buttons are of")
+        self.dates = _combo_box("The date that the map, the table and the buttons are of")
         self.through = button(
             "Through the dates", "Chart the fractions on each date, or else the spectra"
         )
@@ -238,17 +247,17 @@ class Controls(QWidget):
         self.meaning = label()
         self.apply = button("Apply names", "Write a new result, adding up materials of one name")
         self.figure = button("Make figure", "Lay the maps and areas out on a page, to print")
-        self.maps = _choice("The map to show")
+        self.maps = _combo_box("The map to show")
         self.caption = label()
         self.pick = button("Pick a pixel", "Click the map to see a pixel's spectrum")
         self.pick.setCheckable(True)
         self.plot, self.dates_plot = SpectrumPlot(), DatesPlot()
-        self.sample_class = _choice("Choose or type the class of this pixel")
+        self.sample_class = _combo_box("Choose or type the class of this pixel")
         self.sample_class.setEditable(True)
         self.sample_class.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
         self.sample_class.lineEdit().setPlaceholderText("Class")
         self.mark = button("Mark this pixel", "Add it to the layer Samples, with this class")
-        self.candidates = _choice("Choose one to look at it")
+        self.candidates = _combo_box("Choose one to look at it")
         self.suggest = button("Suggest", "Find each material's purest pixels, by the guidance")
         self.mark_all = button("Mark all", "Add them all as samples, with the names in the table")
         self.marked = label()
@@ -259,18 +268,18 @@ class Controls(QWidget):
         self.standard.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.cover = button("Map cover", "Map the samples' classes, or else the standard ones")
 
-        marking = QWidget()
-        rows = QVBoxLayout(marking)
+        samples_tab = QWidget()
+        rows = column(samples_tab)
         rows.addLayout(row(self.sample_class, self.mark))
         rows.addLayout(row(self.candidates, self.suggest, self.mark_all))
         classes = row(self.marked, self.cover)
         classes.insertWidget(1, self.standard, 1)
         rows.addLayout(classes)
         self.tabs = QTabWidget()
-        self.tabs.addTab(marking, "Samples")
+        self.tabs.addTab(samples_tab, "Samples")
         self.tabs.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
 
-        layout = QVBoxLayout(self)
+        layout = column(self)
         layout.addLayout(row(self.results, self.open, self.save, self.report))
         layout.addWidget(self.warnings)
         layout.addWidget(self._messages)
@@ -282,9 +291,6 @@ class Controls(QWidget):
         layout.addWidget(self.plot, 1)
         layout.addWidget(self.dates_plot, 1)
         layout.addWidget(self.tabs)
-        for box in (layout, rows):  # all must fit on a laptop's screen
-            box.setSpacing(SPACING)
-            box.setContentsMargins(*[SPACING] * 4)
         self.setMinimumWidth(64 * self.fontMetrics().averageCharWidth())
 
     def _list_warnings(self, wanted: bool) -> None:
@@ -292,7 +298,7 @@ class Controls(QWidget):
         self.warnings.setChecked(wanted)
 
     def list_dates(self, titles: Sequence[str]) -> None:
-        """Offer these dates, or with none hide all that is about dates."""
+        """List these dates. With none, hide the widgets for dates."""
         self.dates.clear()
         self.dates.addItems(titles)
         self.dates.setVisible(bool(titles))
@@ -305,15 +311,43 @@ class Controls(QWidget):
         self.plot.setVisible(not of_dates)
         self.dates_plot.setVisible(of_dates)
 
+    def chart_spectra(self, materials: Any, pixel: Any) -> None:
+        """Chart a pixel's spectrum and its parts, or with no pixel the materials' endmembers."""
+        curves = []
+        if materials is not None:
+            spectra = materials.endmembers if pixel is None else pixel.parts
+            curves = list(map(Curve, spectra.T.tolist(), materials.colours))
+        if pixel is not None:
+            if pixel.spectrum is not None:
+                curves.append(Curve(pixel.spectrum.tolist(), INK, "pixel"))
+            name = "sum of class means" if pixel.of_means else "sum of the materials"
+            curves.append(Curve(pixel.fitted.tolist(), FIT, name, dashed=True))
+        self.plot.setToolTip(OF_MEANS if pixel is not None and pixel.of_means else "")
+        self.plot.show_curves(curves)
+
+    def chart_dates(self, title: str, result: Any, fractions: Sequence[Sequence[float]]) -> None:
+        """Chart each material's fraction on each of a result's dates."""
+        curves = list(map(Curve, fractions, result.materials.colours))
+        self.dates_plot.show_curves(title, result.dates, self.dates.currentIndex(), curves)
+
+    def show_sample_counts(self, counts: Mapping[str, int]) -> None:
+        """Say how many samples each class has. With no samples, offer the standard classes."""
+        listed = ", ".join(f"{name}: {count}" for name, count in counts.items())
+        ending = ". " if listed else ""
+        advice = "Mark at least two classes." if len(counts) < 2 else ""
+        self.marked.setText(listed + ending + advice)
+        self.marked.setVisible(bool(counts))
+        self.standard.setVisible(not counts)
+
     def explain(self, meanings: list[str]) -> None:
         """Say below the table what its bounds mean."""
         self.meaning.setText(" ".join(meanings))
         self.meaning.setVisible(bool(meanings))
 
     def say(self, *messages: str) -> None:
-        """Show messages below the choice of result, or none."""
+        """Show messages below the list of results. With none, clear them."""
         self.warnings.setChecked(False)
         self.status.setText("\n".join(messages))
         needed = self.status.heightForWidth(self.width() - 2 * SPACING)
-        self._messages.setFixedHeight(min(needed, MOST_LINES * self.fontMetrics().lineSpacing()))
+        self._messages.setFixedHeight(min(needed, MAX_LINES * self.fontMetrics().lineSpacing()))
         self._messages.setVisible(bool(messages))

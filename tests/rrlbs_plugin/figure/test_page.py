@@ -6,8 +6,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from rrlbs.rrlbs_plugin.figure import page
-from rrlbs.rrlbs_plugin.figure.numbers import SEGMENTS, round_scale
-from rrlbs.rrlbs_plugin.figure.page import MM_PER_POINT, shortened, wrapped
+from rrlbs.rrlbs_plugin.figure.page import MM_PER_POINT, SEGMENTS, round_scale, shortened, wrapped
 
 NAMES = st.text("Wmnai _-", min_size=1, max_size=45)
 

@@ -1,7 +1,7 @@
 from math import nan
 
 from rrlbs.core.result.areas import Area
-from rrlbs.rrlbs_plugin.figure.numbers import area_table
+from rrlbs.rrlbs_plugin.figure.page import area_table
 
 
 def test_bounds_have_the_unit_and_decimals_of_the_areas():
