@@ -28,7 +28,6 @@ SLACK = 0.6
 #: A word, which is not split across lines. Library names use underscores instead of spaces.
 WORD = re.compile(r" ?(?:[^ _/-]+[_/-]*|[_/-]+)")
 
-
 PAGE_WIDTH, PAGE_HEIGHT = 210, 297
 #: This leaves 180 mm, the usual width of a figure across two columns.
 MARGIN = 15

@@ -71,7 +71,7 @@ _PIP_OPTIONS = (
     "--no-compile",
     "--no-warn-script-location",
 )
-#: These are environment variables, because an old pip ignores unknown ones but rejects options.
+#: Set as environment variables: an old pip ignores one that it does not know, unlike an option.
 _PIP_SETTINGS = {
     # PEP 668 forbids installing in the user's folder. Here that is only the staging folder.
     "PIP_BREAK_SYSTEM_PACKAGES": "1",

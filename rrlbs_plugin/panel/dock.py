@@ -10,7 +10,7 @@ from qgis.core import QgsApplication, QgsCoordinateReferenceSystem, QgsProject
 from qgis.gui import QgsDockWidget, QgsMapToolEmitPoint, QgsVertexMarker
 from qgis.PyQt.QtCore import QTimer, QUrl
 from qgis.PyQt.QtGui import QDesktopServices
-from qgis.PyQt.QtWidgets import QFileDialog, QScrollArea, QVBoxLayout, QWidget
+from qgis.PyQt.QtWidgets import QFileDialog
 
 from ...core.notices import RRLbSError
 from ...processing_provider.dialog import selected_scene
@@ -20,7 +20,7 @@ from ..figure.layout import make_figure
 from . import project, runs, samples
 from .charts import INK
 from .plots_tab import PlotsTab
-from .widgets import Controls
+from .widgets import Controls, scrolling
 
 NO_RESULT = (
     "Select a scene and press Map cover, run Unmix a scene from the Processing Toolbox, or open a "
@@ -36,20 +36,9 @@ class Panel(QgsDockWidget):
         self.setObjectName("rrlbsPanel")
         self.iface = iface
         self.project, self.canvas = QgsProject.instance(), iface.mapCanvas()
-        self.ui, self.reader, scroll = Controls(), runs.Reader(self), QScrollArea()
-        scroll.setWidgetResizable(True)
-        self.plots, pages = PlotsTab(self), QWidget()
-        stack = QVBoxLayout(pages)
-        stack.setContentsMargins(0, 0, 0, 0)
-        stack.addWidget(self.ui)
-        stack.addWidget(self.plots.stepper.form)
-        scroll.setWidget(pages)
-        scroll.setMinimumWidth(
-            self.ui.minimumWidth()
-            + 2 * scroll.frameWidth()
-            + scroll.verticalScrollBar().sizeHint().width()
-        )
-        self.setWidget(scroll)
+        self.ui, self.reader = Controls(), runs.Reader(self)
+        self.plots = PlotsTab(self)
+        self.setWidget(scrolling(self.ui, self.plots.stepper.form))
         self.tool = QgsMapToolEmitPoint(self.canvas)
         self.tool.setButton(self.ui.pick)
         self._pixel_marker = samples.Markers(self.canvas, QgsVertexMarker.IconType.ICON_X, 12)
@@ -65,8 +54,11 @@ class Panel(QgsDockWidget):
         self.pixel: Any = None
         #: Where the user last clicked, while that pixel is shown.
         self._place: tuple[float, float, str | None] | None = None
+        #: The table's names at the last update, so that the chosen class can follow a renaming.
         self._names: list[str] = []
+        #: Whether the result being read is still to be added to the project.
         self._adding = False
+        #: The pixels suggested as samples, each as a material's index and a place.
         self.candidates: list[tuple[int, Any]] = []
         self.run: runs.Run | None = None
         # React after a delay: layers are added in bursts, and get their properties afterwards.

@@ -88,6 +88,20 @@ def column(widget: QWidget) -> QVBoxLayout:
     return box
 
 
+def scrolling(main: QWidget, alternative: QWidget) -> QScrollArea:
+    """Return a scroll area for two widgets that are shown in turn. It is wide enough for `main`."""
+    scroll, pages = QScrollArea(), QWidget()
+    scroll.setWidgetResizable(True)
+    stack = QVBoxLayout(pages)
+    stack.setContentsMargins(0, 0, 0, 0)
+    stack.addWidget(main)
+    stack.addWidget(alternative)
+    scroll.setWidget(pages)
+    border = 2 * scroll.frameWidth() + scroll.verticalScrollBar().sizeHint().width()
+    scroll.setMinimumWidth(main.minimumWidth() + border)
+    return scroll
+
+
 def _area_tip(area: Any, size: str, unit: str) -> str:
     bounds = ", between {:.1f} and {:.1f}%".format(*area.bounds[4:]) if area.bounds else ""
     extent = f"{size} {unit}" if unit else f"{area.pixels:,.0f} pixels"
