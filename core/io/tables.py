@@ -172,7 +172,7 @@ def records_in(rows: list[Row]) -> list[dict[str, str]]:
     ]
 
 
-SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
 MOST_CELLS = 5_000_000
 
 

@@ -23,6 +23,11 @@ _MARKS = (
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
+def one_line(error: BaseException) -> str:
+    """Return a library's error text without line breaks, to quote it in a message."""
+    return " ".join(str(error).split())
+
+
 def read_bytes(path: Path, limit: int) -> bytes:
     """Return a file's content, unless it is missing, empty or beyond the limit."""
     try:

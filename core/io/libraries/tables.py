@@ -13,7 +13,7 @@ from ...arrays import Array
 from ...notices import InputError, Warn, no_warning
 from ..bands import to_nanometres
 from ..tables import (
-    SUFFIXES,
+    WORKBOOK_SUFFIXES,
     Row,
     decimal_mark,
     is_missing,
@@ -324,7 +324,7 @@ def read_delimited(file: LibraryFile) -> list[Spectrum]:
 
 def is_workbook(file: LibraryFile) -> bool:
     """Recognise a workbook by its extension."""
-    return file.suffix in SUFFIXES
+    return file.suffix in WORKBOOK_SUFFIXES
 
 
 def read_workbook(file: LibraryFile) -> list[Spectrum]:

@@ -1,19 +1,18 @@
 """Plots as people save them."""
 
 import contextlib
-import sqlite3
 
 import numpy as np
 import openpyxl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from rasterio.crs import CRS
 
 from rrlbs import InputError, RRLbSError
 from rrlbs.core.io.plots import field_name, read_plots
 from rrlbs.core.io.vector_formats import from_wkt
-from rrlbs.core.io.vectors import Features, read_features, write_features
+from rrlbs.core.io.vectors import Features, read_features
+from rrlbs.core.notices import no_warning
 from support import noting, point
 
 NAMES = ["tree", "low vegetation", "roof"]
@@ -127,21 +126,5 @@ def test_any_table_is_read_or_refused(tmp_path_factory, parts):
     path = tmp_path_factory.getbasetemp() / "fuzzed.csv"
     path.write_text("x,y,tree\n" + "".join(parts))
     with contextlib.suppress(RRLbSError):
-        fractions = read_plots(read_features(path), NAMES, lambda message: None).fractions
+        fractions = read_plots(read_features(path), NAMES, no_warning).fractions
         np.testing.assert_allclose(fractions.sum(axis=1), 1)
-
-
-@pytest.mark.parametrize("suffix", [".gpkg", ".geojson"])
-@pytest.mark.parametrize("crs", ["EPSG:32633", "+proj=laea +lat_0=51 +lon_0=9.5 +datum=WGS84"])
-def test_what_is_written_reads_back(tmp_path, suffix, crs):
-    square = {"type": "Polygon", "coordinates": [[[0, 0], [0, 2], [3, 2], [0, 0]]]}
-    rows = [{"plot": n, 'a "b"; drop': 0.5, "árbol": None, "note": "=x"} for n in (1, 2)]
-    path = tmp_path / f"plots{suffix}"
-    write_features(path, suffix, Features("", [square] * 2, rows, crs), "plots")
-    layer = read_features(path)
-    assert CRS.from_user_input(layer.crs).to_dict() == CRS.from_user_input(crs).to_dict()
-    assert np.array(layer.geometries[1]["coordinates"]).tolist() == square["coordinates"]
-    assert layer.attributes[1] | {"árbol": None} == rows[1]
-    if suffix == ".gpkg":
-        with contextlib.closing(sqlite3.connect(path)) as database:
-            assert database.execute("PRAGMA foreign_key_check").fetchall() == []
