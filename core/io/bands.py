@@ -16,7 +16,8 @@ from ..arrays import Array
 from ..limits import MAX_SIDECAR_BYTES
 from ..notices import InputError
 from . import envi
-from .multispectral import LONGEST, SENSORS, band_key, only_count
+from .band_names import MOST_NAME_LENGTH, are_layer_numbers, band_key
+from .multispectral import SENSORS
 from .tables import Row, decimal_mark, is_number, split_rows, to_number
 from .text import read_text
 
@@ -37,6 +38,15 @@ _UNITS = (
 #: With no unit, wavelengths under this are in µm.
 MICROMETRES_BELOW = 100
 
+_NUMBER = r"([0-9]+(?:\.[0-9]+)?(?:e[-+]?[0-9]+)?)"
+_UNIT = r"(nanomet(?:er|re)s?|nm|micromet(?:er|re)s?|microns?|[uµμ]m)"
+_WITH_UNIT = re.compile(rf"{_NUMBER}\s*{_UNIT}\b", re.IGNORECASE)
+#: As GDAL names an ENVI band when the header has no unit: `450.5`, or `name (450.5)`.
+_WITHOUT_UNIT = re.compile(r"(?:^|\()([0-9]+\.[0-9]+)\)?$")
+
+#: The titles of the columns of centres and widths, in a file given as `--wavelengths`.
+_CENTRE_TITLE, _WIDTH_TITLE = r"wave|cent|lambda|λ|wv?l", r"fwhm|width"
+
 
 def stated_unit(text: str) -> float | None:
     """Return the entry of `_UNITS` for the unit that a text names, if it names one.
@@ -49,8 +59,8 @@ def stated_unit(text: str) -> float | None:
     return next(found, None)
 
 
-def counts_bands(values: Array) -> bool:
-    """Say whether these are 1, 2, 3, … or 0, 1, 2, …, as programs write for lack of wavelengths."""
+def _are_band_numbers(values: Array) -> bool:
+    """Say whether values are 1, 2, 3, … or 0, 1, 2, …, and so are not wavelengths."""
     return len(values) > 2 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
 
@@ -60,18 +70,11 @@ def to_nanometres(unit: str, centres: Array, widths: Array | None = None) -> tup
     factor, known = stated_unit(unit), centres[np.isfinite(centres)]
     if factor is None:
         small = known.size and np.median(known) < MICROMETRES_BELOW
-        factor = np.nan if counts_bands(known) else 1e3 if small else 1.0
+        factor = np.nan if _are_band_numbers(known) else 1e3 if small else 1.0
     with np.errstate(all="ignore"):
         if factor < 0:
             return -factor / centres, -factor * widths / centres**2
         return centres * factor, widths * factor
-
-
-_NUMBER = r"([0-9]+(?:\.[0-9]+)?(?:e[-+]?[0-9]+)?)"
-_UNIT = r"(nanomet(?:er|re)s?|nm|micromet(?:er|re)s?|microns?|[uµμ]m)"
-_WITH_UNIT = re.compile(rf"{_NUMBER}\s*{_UNIT}\b", re.IGNORECASE)
-#: As GDAL names an ENVI band when the header has no unit: `450.5`, or `name (450.5)`.
-_WITHOUT_UNIT = re.compile(r"(?:^|\()([0-9]+\.[0-9]+)\)?$")
 
 
 @dataclass(frozen=True)
@@ -89,7 +92,7 @@ class Bands:
     alpha: int | None = None
     #: What the file calls each band, if it names them.
     names: tuple[str, ...] = ()
-    #: The sensor that they were recognised as, by its name in `sensors.SENSORS`.
+    #: The sensor that they were recognised as, by its name in `multispectral.SENSORS`.
     sensor: str | None = None
     #: Indices of the quality, thermal, index and other such layers. They are flagged too.
     ancillary: tuple[int, ...] = ()
@@ -122,7 +125,7 @@ def wavelengths_in_names(names: Sequence[str]) -> Array:
     """Return the nm in names such as `450.5 Nanometers`, or NaN."""
     wavelengths = np.full(len(names), np.nan)
     for index, name in enumerate(names):
-        end = name[-LONGEST:]  # the search is quadratic in a run of digits
+        end = name[-MOST_NAME_LENGTH:]  # the search is quadratic in a run of digits
         with_unit, bare = _WITH_UNIT.findall(end), _WITHOUT_UNIT.search(end)
         if with_unit or bare:
             number, unit = with_unit[-1] if not bare else (bare[1], "")
@@ -141,11 +144,11 @@ def _tags(raster: Any, band: int, domain: str | None = None) -> dict[str, str]:
     return {}
 
 
-def _tagged(tags: list[dict[str, str]], *keys: str) -> Array:
+def _numbers_in_tags(tags: list[dict[str, str]], *keys: str) -> Array:
     return _first_known(*(np.array([envi.to_number(t.get(key)) for t in tags]) for key in keys))
 
 
-def from_header(header: envi.Header, count: int, source: str) -> Bands:
+def bands_from_header(header: envi.Header, count: int, source: str) -> Bands:
     """Return the bands as an ENVI header alone describes them."""
     wavelengths, widths, good, gain, offset = (
         envi.numbers(header, key, count, source)
@@ -154,12 +157,11 @@ def from_header(header: envi.Header, count: int, source: str) -> Bands:
     wavelengths, widths = to_nanometres(header.get("wavelength units", ""), wavelengths, widths)
     factor = envi.to_number(header.get("reflectance scale factor"))
     scale, offset = np.nan_to_num(gain, nan=1), np.nan_to_num(offset)
-    reflectance_lists = (
-        envi.numbers(header, f"data reflectance {k} values", count, source)
-        for k in ("gain", "offset")
+    to_reflectance, shift = (
+        envi.numbers(header, f"data reflectance {kind} values", count, source)
+        for kind in ("gain", "offset")
     )
-    to_reflectance, shift = reflectance_lists
-    # The plain gains then give radiance. ENVI writes zeros for a product that has no reflectance.
+    # Prefer the reflectance gains, as the plain ones give radiance. Zeros mean there are none.
     if np.nan_to_num(to_reflectance).all():
         scale, offset = to_reflectance, np.nan_to_num(shift)
     # If the header has gains too, they already include this factor.
@@ -170,22 +172,22 @@ def from_header(header: envi.Header, count: int, source: str) -> Bands:
     return Bands(wavelengths, widths, good == 0, scale, offset, nodata)
 
 
-def _source_names(raster: Any) -> list[str]:
-    """Return the name of the file behind each band of a VRT, if those names tell the bands."""
+def _vrt_source_names(raster: Any) -> list[str]:
+    """Return the file name behind each band of a VRT, if those names identify the bands."""
     sources = (_tags(raster, band, "vrt_sources").get("source_0", "") for band in raster.indexes)
     found = (re.search(r"([^<>/\\:]*)</SourceFilename>", source[:2000]) for source in sources)
     names = [match[1] if match else "" for match in found]
     return names if len({band_key(name) for name in set(names)} - {None}) > 1 else []
 
 
-def _names(
+def _band_names(
     raster: Any, header: envi.Header, tags: list[dict[str, str]], described: list[str]
 ) -> tuple[str, ...]:
     """Return the bands' names from the first place that has them."""
     for names in (
         [entries.get("bandname", "") for entries in tags],
-        _source_names(raster)
-        if raster.driver == "VRT" and only_count(list(filter(None, described)))
+        _vrt_source_names(raster)
+        if raster.driver == "VRT" and are_layer_numbers(list(filter(None, described)))
         else [],
         [name.strip() for name in header.get("band names", "").strip("{}").split(",")],
         described,
@@ -198,7 +200,7 @@ def _names(
 
 def read_bands(raster: Any, header: envi.Header, source: str) -> Bands:
     """Return the bands of an open rasterio dataset, and of the ENVI header beside it."""
-    listed = from_header(header, raster.count, source)
+    listed = bands_from_header(header, raster.count, source)
     general, names = _tags(raster, 0), [""] * raster.count
     tags = [_tags(raster, band) for band in raster.indexes]
     imagery = [_tags(raster, band, "IMAGERY") for band in raster.indexes]
@@ -211,16 +213,18 @@ def read_bands(raster: Any, header: envi.Header, source: str) -> Bands:
     keys = ("wavelength_units", "wavelength_unit")
     stated = next((t[key] for t in (*tags, general) for key in keys if key in t), "")
     stated = stated or header.get("wavelength units", "")
-    tagged = to_nanometres(stated, _tagged(tags, "wavelength"), _tagged(tags, "fwhm", "bandwidth"))
+    tagged = to_nanometres(
+        stated, _numbers_in_tags(tags, "wavelength"), _numbers_in_tags(tags, "fwhm", "bandwidth")
+    )
     wavelengths = _first_known(
         tagged[0],
         listed.wavelengths,
-        _tagged(imagery, "central_wavelength_um") * 1e3,
+        _numbers_in_tags(imagery, "central_wavelength_um") * 1e3,
         wavelengths_in_names(names),
     )
-    widths = _first_known(tagged[1], listed.widths, _tagged(imagery, "fwhm_um") * 1e3)
+    widths = _first_known(tagged[1], listed.widths, _numbers_in_tags(imagery, "fwhm_um") * 1e3)
     # GDAL repeats a header's list in several places, whatever its unit.
-    if np.isnan(stated_unit(stated) or 1) or counts_bands(wavelengths / 1e3):
+    if np.isnan(stated_unit(stated) or 1) or _are_band_numbers(wavelengths / 1e3):
         wavelengths = widths = np.full(raster.count, np.nan)
 
     scale, offset = np.array(raster.scales, float), np.array(raster.offsets, float)
@@ -232,19 +236,16 @@ def read_bands(raster: Any, header: envi.Header, source: str) -> Bands:
     return Bands(
         np.where(wavelengths > 0, wavelengths.round(7), np.nan),
         widths.round(7),
-        listed.flagged | (_tagged(tags, "bbl") == 0),
+        listed.flagged | (_numbers_in_tags(tags, "bbl") == 0),
         scale,
         offset,
         tuple(sorted(v for v in declared | set(listed.nodata) if not np.isnan(v))),
         kinds.index("alpha") if "alpha" in kinds else None,
-        _names(raster, header, tags, names),
+        _band_names(raster, header, tags, names),
     )
 
 
-_CENTRE, _WIDTH = r"wave|cent|lambda|λ|wv?l", r"fwhm|width"
-
-
-def _table(text: str, source: str) -> tuple[list[str], Array]:
+def _numeric_columns(text: str, source: str) -> tuple[list[str], Array]:
     """Return the labels, and the (columns, rows) of numbers under them."""
     lines = [line.strip() for line in text.split("\n")]
     # With one number to a line, a comma is its decimal mark.
@@ -256,7 +257,10 @@ def _table(text: str, source: str) -> tuple[list[str], Array]:
     )
     numeric = [row for row in rows if any(map(is_number, row.cells)) and row.cells[0][:1] != "#"]
     if not numeric:
-        raise InputError(f"{source} holds no wavelengths. List a band's centre on each line.")
+        raise InputError(
+            f"{source} holds no wavelengths. List a band's centre on each line.",
+            code="no-wavelengths",
+        )
     mark, width = decimal_mark(numeric, source), min(len(row.cells) for row in numeric)
     labels = [row.cells for row in rows if row.line < numeric[0].line][-2:]
     # A row of units may follow the labels. A title is shorter than both.
@@ -272,18 +276,22 @@ def read_wavelengths(path: Path, count: int, scene: str) -> tuple[Array, Array]:
     text, source = read_text(path, MAX_SIDECAR_BYTES), str(path)
     if text.lstrip().upper().startswith("ENVI"):
         header = envi.parse_header(text, source)
-        listed = from_header(header, len(envi.items(header, "wavelength")), source)
+        listed = bands_from_header(header, len(envi.items(header, "wavelength")), source)
         centres, widths = listed.wavelengths, listed.widths
     else:
-        labels, table = _table(text, source)
-        free = [p for p, column in enumerate(table) if not counts_bands(column)]
+        labels, table = _numeric_columns(text, source)
+        free = [p for p, column in enumerate(table) if not _are_band_numbers(column)]
 
         def labelled(pattern: str) -> list[int]:
             return [p for p in free if re.search(pattern, labels[p], re.IGNORECASE)]
 
-        centre = [*(p for p in labelled(_CENTRE) if p not in labelled(_WIDTH)), *free, 0][0]
+        centre = [
+            *(p for p in labelled(_CENTRE_TITLE) if p not in labelled(_WIDTH_TITLE)),
+            *free,
+            0,
+        ][0]
         unlabelled = [p for p in free if p > centre and not labels[p]]
-        width = [*(table[p] for p in (*labelled(_WIDTH), *unlabelled)), None][0]
+        width = [*(table[p] for p in (*labelled(_WIDTH_TITLE), *unlabelled)), None][0]
         centres, widths = to_nanometres(labels[centre], table[centre], width)
     return checked_wavelengths(centres, widths, count, path.name, scene)
 
@@ -297,7 +305,12 @@ def checked_wavelengths(
             f"{source} lists {len(centres)} wavelengths, but {scene} has {count} bands. Give "
             "--wavelengths a line for each band, the bad ones included.",
             parameter="wavelengths",
+            code="band-mismatch",
         )
     if not (np.isfinite(centres) & (centres > 0)).all():
-        raise InputError(f"{source} lacks a positive wavelength for some band. Correct it.")
+        raise InputError(
+            f"{source} lacks a positive wavelength for some band. Correct it.",
+            parameter="wavelengths",
+            code="no-wavelengths",
+        )
     return centres.round(7), widths.round(7)

@@ -16,7 +16,7 @@ from .containers.variables import RawArray, Variable
 #: Where the chunks that hold one pixel's bands are larger than this together, they are read in
 #: parts and so decoded several times. That is slower, but memory stays bounded.
 MOST_CELL_BYTES = 256 * 2**20
-#: The part of a swath under a square of this many pixels stays in the processor's cache.
+#: A swath is looked up in squares of this side, so that each fits the processor's cache.
 LOOK_UP_SIDE = 54
 
 
@@ -73,12 +73,12 @@ class ArrayCube:
 
 
 @dataclass(frozen=True)
-class Folded:
-    """A matrix with a spectrum for each pixel of an image, taken line after line."""
+class MatrixCube:
+    """A matrix with one spectrum for each pixel, read as an image."""
 
     variable: Variable
     pixel_axis: int
-    #: The pixels in a line, and whether the lines are the image's columns, as in MATLAB.
+    #: How many consecutive pixels make a row of the image, or a column if `by_column`.
     line: int
     by_column: bool
 
@@ -104,8 +104,8 @@ class Stack:
 
 
 @dataclass(frozen=True)
-class Coarsened:
-    """A cube's means over squares of pixels. One pixel of `fill` makes its square fill."""
+class CoarsenedCube:
+    """A cube averaged over squares of pixels. A square with any `fill` in it is fill."""
 
     fine: Cube
     factor: int
@@ -122,8 +122,8 @@ class Coarsened:
 
 
 @dataclass(frozen=True)
-class LookedUp:
-    """A swath on a map grid, by a table of each pixel's row and column from 1, or 0 outside."""
+class LookupCube:
+    """A swath on a map grid. `table` has each pixel's swath row and column from 1, or 0."""
 
     swath: ArrayCube
     table: Cube
@@ -131,7 +131,7 @@ class LookedUp:
 
     @property
     def spectra(self) -> RawArray | None:
-        """The swath, if its file holds one whole spectrum after another, just as they are given."""
+        """The swath for direct reads, if it is stored uncompressed and pixel by pixel."""
         swath, variable = self.swath, self.swath.variable
         as_stored = swath.axes == (2, 0, 1) and swath.bands is None and not swath.flipped
         plain = variable.dtype.isnative and "_Unsigned" not in variable.attrs
@@ -198,8 +198,8 @@ class Flag:
 
 
 @dataclass(frozen=True)
-class Unflagged:
-    """A scene's coverage, where flags mark its fill. Unlike cloud, fill is never mapped."""
+class FlagCoverage:
+    """A scene's coverage, from flags that mark fill. `--keep-flagged` does not affect it."""
 
     flags: tuple[Flag, ...]
 

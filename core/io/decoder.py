@@ -1,4 +1,8 @@
-"""From stored values to the spectra that the model sees: which count, and in what units."""
+"""Turn stored values into spectra: select the bands, apply the scale, and find no-data.
+
+A *hole* is a no-data value in one band. A pixel is *fill* if it has the same fill value in every
+band, as outside a swath. Either makes the pixel invalid.
+"""
 
 from __future__ import annotations
 
@@ -12,15 +16,15 @@ from ..arrays import Array
 
 Ranges = tuple[tuple[float, float], ...]
 
-#: Those of the 32-bit and 64-bit integers, as float32 has them.
+#: The extremes of 32-bit and 64-bit integers, as rounded to float32.
 _WIDE_EXTREMES = (-(2.0**31), 2.0**31, 2.0**32, -(2.0**63), 2.0**63, 2.0**64)
 #: No sensor measures these, so they are holes whether or not the file says so.
 NEVER_MEASURED: Ranges = tuple((v, v) for v in (-9999.0, -32768.0, *_WIDE_EXTREMES))
-#: Nor anything this large: such values are float32's limits, or netCDF's default fill.
+#: Larger values are holes too: they are float32's limits, or netCDF's default fill.
 ABSURD = 1e36
-#: Dark ground is clipped to 0 in a few bands, so a no-data value of 0 does not make holes alone.
+#: A no-data value of 0 is special, because dark ground is clipped to 0 in a few bands.
 ZERO = (0.0, 0.0)
-#: It does in a pixel that has it in more than this many bands, and more than this share of them.
+#: Zeros mean no data in a pixel that has more than this many, and more than this share.
 FEW_ZEROS, FEW_ZEROS_SHARE = 2, 0.3
 
 
@@ -42,7 +46,7 @@ def many_zeros(zeros: Array) -> Array:
 
 
 def holes(values: Array, nodata: Ranges) -> Array | None:
-    """Return where float32 values are no-data other than `ZERO`, or None if plainly none is."""
+    """Return where float32 values are no-data, ignoring `ZERO`. None means that none is."""
     low, high = values.min(), values.max()
     finite = low > -ABSURD and high < ABSURD
     found = None if finite else ~(np.abs(values) < ABSURD)
@@ -55,12 +59,12 @@ def holes(values: Array, nodata: Ranges) -> Array | None:
     return found
 
 
-def fill_pixels(values: Array, dtype: Any) -> Array:
+def _fill_pixels(values: Array, dtype: Any) -> Array:
     """Return True for each column of (bands, N) that has one fill value in every band."""
     fill = values[0] == values[-1]
     if fill.any():
         fill[fill] = is_fill(values[0, fill], dtype)
-    if fill.mean() > 0.05:  # picking so many out would take longer than comparing all
+    if fill.mean() > 0.05:  # with so many candidates, comparing every pixel is faster
         return fill & (values == values[0]).all(axis=0)
     fill[fill] = (values[:, fill] == values[0, fill]).all(axis=0)
     return fill
@@ -107,10 +111,10 @@ class Decoder:
             for start, end in self._runs:
                 target[filled : filled + end - start] = stored[start:end]
                 filled += end - start
-        valid = inside.ravel() & ~fill_pixels(values, stored.dtype)
+        valid = inside.ravel() & ~_fill_pixels(values, stored.dtype)
         if ZERO in self.nodata and not values.min() > 0:
             valid &= ~many_zeros(values == 0)
-        if not valid.all():  # first, so that the search for holes can mostly end at once
+        if not valid.all():  # zero the fill first, so that `holes` can usually return early
             np.copyto(values, 0, where=~valid)
         missing = holes(values, self.nodata + NEVER_MEASURED)
         if missing is not None:

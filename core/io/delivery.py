@@ -18,6 +18,7 @@ from typing import IO, Any
 
 from ..notices import InputError
 from .scratch import scratch_folder
+from .text import one_line
 
 ARCHIVE = r".*\.(zip|tar|tgz|tar\.gz)"
 #: Sentinel-2's bands lie this many folders down, counting the product's own.
@@ -52,7 +53,7 @@ class Delivery:
         return sorted(os.listdir(self.root / folder))
 
     def find(self, pattern: str, beside: str | None = None) -> list[str]:
-        """Return the files whose last part matches in any case: all, or those `beside` one."""
+        """Return the files whose name matches, ignoring case. `beside` limits it to one folder."""
         folder = "" if beside is None else beside[: beside.rfind("/") + 1]
         names = self.names if beside is None else [folder + n for n in self._in_folder(folder)]
         return [name for name in names if re.fullmatch(pattern, name.rpartition("/")[2], re.I)]
@@ -72,7 +73,7 @@ class Archive(Delivery):
         self.file, self._progress = file, progress
         self._members: dict[str, tuple[Any, int]] = {}
         self._open: Callable[[Any], IO[bytes] | None]
-        with self._failures():
+        with self._unpacking_errors():
             temporary = Path(tempfile.gettempdir())
             super().__init__(scratch_folder(temporary, UNPACKED_PREFIX, cleanup, 0o700))
             if file.suffix.lower() == ".zip":
@@ -81,13 +82,13 @@ class Archive(Delivery):
                 members = (
                     (m.filename, m, m.file_size) for m in zipped.infolist() if not m.is_dir()
                 )
-                self._list(members)
+                self._register(members)
             else:
                 tarred = cleanup.enter_context(tarfile.TarFile.open(file))
                 self._open = tarred.extractfile
-                self._list((m.name, m, m.size) for m in tarred if m.isfile())
+                self._register((m.name, m, m.size) for m in tarred if m.isfile())
 
-    def _list(self, members: Iterator[tuple[str, Any, int]]) -> None:
+    def _register(self, members: Iterator[tuple[str, Any, int]]) -> None:
         total, limit = 0, max(MAX_COMPRESSION_RATIO * self.file.stat().st_size, SMALL_BYTES)
         for name, member, size in islice(members, MOST_FILES):
             self._progress(0)
@@ -95,14 +96,15 @@ class Archive(Delivery):
                 raise InputError(
                     f"{self.file} would unpack to over {MAX_COMPRESSION_RATIO} times its size, "
                     "which no product does. If you know that it is safe, unpack it yourself and "
-                    "pass the folder."
+                    "pass the folder.",
+                    code="too-large",
                 )
             # No name may lead out of the folder that it is unpacked in.
             parts = [part for part in re.split(r"[/\\:]", name) if part.strip(". ")]
             self._members["/".join(parts)] = member, size
 
     @contextmanager
-    def _failures(self) -> Iterator[None]:
+    def _unpacking_errors(self) -> Iterator[None]:
         damage = (
             zipfile.BadZipFile,
             tarfile.TarError,
@@ -115,8 +117,9 @@ class Archive(Delivery):
             yield
         except (*damage, OSError) as error:
             raise InputError(
-                f"{self.file} cannot be unpacked ({' '.join(str(error).split())[:120]}). "
-                f"Download it again, or unpack it yourself and pass the folder."
+                f"{self.file} cannot be unpacked ({one_line(error)[:120]}). "
+                f"Download it again, or unpack it yourself and pass the folder.",
+                code="file-unreadable",
             ) from None
 
     def _walk(self) -> Iterator[str]:
@@ -141,7 +144,7 @@ class Archive(Delivery):
                 f"There is no room in {self.root.parent} for the {size / 2**20:,.0f} MB in "
                 f"{self.file.name}. Unpack it on another disk, and pass the folder."
             )
-        with self._failures():
+        with self._unpacking_errors():
             target.parent.mkdir(parents=True, exist_ok=True)
             with self._open(member) as source, open(target, "wb") as copy:  # type: ignore[union-attr]
                 while piece := source.read(_COPY_BYTES):

@@ -61,7 +61,8 @@ def parse_header(text: str, source: str = "The header") -> Header:
                 following = next(lines, None)
                 if following is None:
                     raise InputError(
-                        f"{source} ends inside the list '{key}'. It is cut short: copy it again."
+                        f"{source} ends inside the list '{key}'. It is cut short: copy it again.",
+                        code="file-unreadable",
                     )
                 parts.append(following)
             value = " ".join(parts).rpartition("}")[0].strip()
@@ -89,7 +90,8 @@ def find_data(header: Path) -> Path:
     if found is None:
         raise InputError(
             f"{header} is only a header, and no data file of the same name is beside it. "
-            "Pass the data file, or put the two in one folder."
+            "Pass the data file, or put the two in one folder.",
+            code="file-missing",
         )
     return found
 
@@ -116,7 +118,8 @@ def numbers(header: Header, key: str, count: int, source: str) -> Array:
     if len(values) != count or not np.isfinite(values).all():
         raise InputError(
             f"The header of {source} has {np.isfinite(values).sum()} numbers in '{key}' for "
-            f"{count} bands. Correct that list, or remove it."
+            f"{count} bands. Correct that list, or remove it.",
+            code="file-unreadable",
         )
     return values
 
@@ -125,7 +128,10 @@ def whole_number(header: Header, key: str, source: str, default: int | None = No
     """Return an entry that must be a count."""
     value = to_number(header.get(key, None if default is None else str(default)))
     if not (value >= 0 and value.is_integer()):
-        raise InputError(f"The header of {source} has no valid '{key}'. Correct the header.")
+        raise InputError(
+            f"The header of {source} has no valid '{key}'. Correct the header.",
+            code="file-unreadable",
+        )
     return int(value)
 
 

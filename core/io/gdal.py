@@ -1,8 +1,4 @@
-"""Opening rasters through rasterio, with errors that a user can act on.
-
-QGIS on Windows sets PROJ_DATA for its own PROJ. A rasterio wheel brings another version, obeys
-that variable, and then recognises no CRS.
-"""
+"""Open rasters through rasterio, with errors that a user can act on, and parse GDAL's names."""
 
 from __future__ import annotations
 
@@ -23,27 +19,7 @@ from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError, Ra
 from ..limits import MAX_SIDECAR_BYTES
 from ..notices import InputError
 from . import envi
-
-
-def use_bundled_database_if_needed() -> None:
-    """Point rasterio at its bundled database if it cannot look up a CRS.
-
-    The environment variable stays as it is, since QGIS and the programs that it starts need it.
-    """
-    bundled = Path(rasterio.__file__).with_name("proj_data")
-    if not (bundled.is_dir() and {"PROJ_DATA", "PROJ_LIB"} & os.environ.keys()):
-        return
-    try:
-        with rasterio.Env():
-            CRS.from_epsg(32633)
-    except CRSError:
-        # rasterio passes the variable to this function anew whenever it opens a file.
-        set_path = _env.set_proj_data_search_path
-        _env.set_proj_data_search_path = lambda path: set_path(str(bundled))
-        set_path(str(bundled))
-
-
-use_bundled_database_if_needed()
+from .text import one_line
 
 _WEB = re.compile(
     r"^(https?|ftp|s3|gs|wms|wmts|wcs):|/vsi(curl|s3|gs|az|adls|oss|swift)|(^|&)url=|^<gdal_wm",
@@ -59,6 +35,28 @@ _PACKED = re.compile(r"^(/vsi(zip|tar)/\{?)+")
 _FAILURES = (RasterioError, RasterioIOError)
 #: Warning filters are global, so threads take turns to open.
 _OPENING = threading.Lock()
+
+
+def _use_bundled_proj_if_needed() -> None:
+    """Point rasterio at its bundled database if it cannot look up a CRS.
+
+    QGIS on Windows sets PROJ_DATA for its own PROJ. A rasterio wheel brings another version, obeys
+    that variable, and then recognises no CRS. The variable stays as it is, since QGIS needs it.
+    """
+    bundled = Path(rasterio.__file__).with_name("proj_data")
+    if not (bundled.is_dir() and {"PROJ_DATA", "PROJ_LIB"} & os.environ.keys()):
+        return
+    try:
+        with rasterio.Env():
+            CRS.from_epsg(32633)
+    except CRSError:
+        # rasterio passes the variable to this function anew whenever it opens a file.
+        set_path = _env.set_proj_data_search_path
+        _env.set_proj_data_search_path = lambda path: set_path(str(bundled))
+        set_path(str(bundled))
+
+
+_use_bundled_proj_if_needed()
 
 
 def open_quietly(name: str | Path, mode: str = "r", **profile: Any) -> Any:
@@ -77,7 +75,7 @@ def web_refusal(name: str) -> InputError:
 
 
 def resolve(source: str | os.PathLike[str]) -> str:
-    """Return the absolute name under which GDAL opens a source, once it is known to be there."""
+    """Check that a source exists, and return the absolute name under which GDAL opens it."""
     name = os.fspath(source)
     if not os.path.exists(name):
         if _WEB.search(name):
@@ -89,17 +87,18 @@ def resolve(source: str | os.PathLike[str]) -> str:
             return f'{part[1].upper()}:"{os.path.abspath(part[2] or part[3])}":{part[4]}'
         if name.startswith("/vsi") or re.match(r"[A-Za-z]\w+:[^\\/]", name):
             return name  # only GDAL can tell
-        raise InputError(f"{name} does not exist. Check the path.")
+        raise InputError(f"{name} does not exist. Check the path.", code="file-missing")
     path = Path(os.path.abspath(name))
     if path.suffix.lower() == ".hdr":
         path = envi.find_data(path)
     if path.is_file() and not path.stat().st_size:
-        raise InputError(f"{path} is empty. Copy or download it again.")
+        raise InputError(f"{path} is empty. Copy or download it again.", code="file-unreadable")
     for sidecar in (envi.find_header(path), Path(f"{path}.aux.xml")):
         if sidecar and sidecar.is_file() and sidecar.stat().st_size > MAX_SIDECAR_BYTES:
             raise InputError(
                 f"{sidecar} is larger than the limit of {MAX_SIDECAR_BYTES // 2**20} MB for a "
-                "sidecar file. It is probably damaged: restore it, or move it away."
+                "sidecar file. It is probably damaged: restore it, or move it away.",
+                code="too-large",
             )
     return str(path)
 
@@ -126,7 +125,7 @@ def split_subdataset(name: str) -> tuple[str, str | None] | None:
 
 
 def stem(name: str) -> str:
-    """Return a short name for a source, fit for a folder."""
+    """Return a short name for a source, to name its folder of results."""
     part = None if os.path.exists(name) else _SUBDATASET.match(name)
     return Path(part[2] or part[3] if part else name).stem
 
@@ -135,7 +134,7 @@ def root_cause(error: BaseException) -> str:
     """Return GDAL's message, which newer rasterio keeps at the end of the exception chain."""
     while error.__cause__ is not None:
         error = error.__cause__
-    return " ".join(str(error).split()).rstrip(".")
+    return one_line(error).rstrip(".")
 
 
 @contextmanager
@@ -147,7 +146,8 @@ def reading(name: str, **config: Any) -> Iterator[Any]:
         except (*_FAILURES, UnicodeError) as error:
             raise InputError(
                 f"{name} cannot be read as a raster ({root_cause(error)}). Pass a whole GeoTIFF, "
-                "an ENVI file with its .hdr beside it, or another raster that GDAL opens."
+                "an ENVI file with its .hdr beside it, or another raster that GDAL opens.",
+                code="file-unreadable",
             ) from None
         with raster:
             if raster.driver in _WEB_DRIVERS:
@@ -157,5 +157,6 @@ def reading(name: str, **config: Any) -> Iterator[Any]:
             except _FAILURES as error:
                 raise InputError(
                     f"{name} is truncated or damaged ({root_cause(error)}). "
-                    "Copy or download it again."
+                    "Copy or download it again.",
+                    code="file-unreadable",
                 ) from None

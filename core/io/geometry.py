@@ -13,21 +13,22 @@ from rasterio.crs import CRS
 
 from ..arrays import Array
 from ..notices import InputError
-from .grid import Grid
-from .vector_formats import PIXELS, Shape
+from .grid import Grid, rows_and_columns
+from .ogr import Shape
+from .vector_formats import PIXELS
 from .vectors import Features
 
-#: A larger shape is drawn at a coarser step. More of its pixels would add nothing.
+#: A shape wider than this many pixels is sampled at a coarser step, which is enough.
 MOST_SIDE = 256
 #: A footprint is measured on this many cells along a pixel's side.
 SUBPIXELS = 8
-_NONE = np.empty((0, 2), np.int64)
+_NO_PIXELS = np.empty((0, 2), np.int64)
 _MALFORMED = (ValueError, TypeError, KeyError, IndexError, AttributeError, OverflowError)
 
 
-def _parts(shape: Shape) -> Iterator[Shape]:
+def _single_parts(shape: Shape) -> Iterator[Shape]:
     for part in shape.get("geometries", ()):
-        yield from _parts(part)
+        yield from _single_parts(part)
     if shape["type"].startswith("Multi"):
         yield from ({"type": shape["type"][5:], "coordinates": c} for c in shape["coordinates"])
     elif len(shape.get("coordinates", ())):
@@ -38,8 +39,7 @@ def _outline(part: Shape, transform: Affine) -> Array:
     """Return a shape's outer vertices as (N, 2) rows and columns."""
     outline = {"Point": [part["coordinates"]], "Polygon": part["coordinates"][0]}
     x, y = np.array(outline.get(part["type"], part["coordinates"]), float).T[:2]
-    a, b, c, d, e, f = (~transform)[:6]
-    return np.column_stack([d * x + e * y + f, a * x + b * y + c])
+    return rows_and_columns(transform, x, y).T
 
 
 def _window_transform(transform: Affine, start: Array, step: Array) -> Affine:
@@ -49,14 +49,14 @@ def _window_transform(transform: Affine, start: Array, step: Array) -> Affine:
     return Affine(a * step[1], b * step[0], left, d * step[1], e * step[0], top)
 
 
-def _pixels(part: Shape, grid: Grid, transform: Affine) -> Array:
+def _rasterised(part: Shape, grid: Grid, transform: Affine) -> Array:
     places, shape = _outline(part, transform), (grid.height, grid.width)
     if not np.isfinite(places).all():
-        return _NONE
+        return _NO_PIXELS
     start = np.floor(places.min(axis=0)).clip(0, shape).astype(np.int64)
     size = (np.floor(places.max(axis=0)) + 1).clip(0, shape).astype(np.int64) - start
     if part["type"] == "Point" or not size.all():
-        return start[None] if size.all() else _NONE
+        return start[None] if size.all() else _NO_PIXELS
     step = int(-(-size.max() // MOST_SIDE))
     coarse = _window_transform(transform, start, np.array([step, step]))
     # A polygon too small to hold a pixel's centre takes all the pixels that it touches.
@@ -99,7 +99,8 @@ def in_crs_of(grid: Grid, layer: Features) -> list[Shape | None]:
     if grid.transform is None and (grid.gcps or grid.rpcs):
         raise InputError(
             f"The scene is not on a map grid, so {layer.name} cannot be placed on it. Warp the "
-            "scene first, or use a library."
+            "scene first, or use a library.",
+            code="grid-mismatch",
         )
     if layer.crs == PIXELS:
         return [shape and _from_pixels(shape, grid) for shape in layer.geometries]
@@ -111,7 +112,7 @@ def in_crs_of(grid: Grid, layer: Features) -> list[Shape | None]:
         if CRS.from_user_input(crs) == grid.crs:
             return layer.geometries
         moved = iter(warp.transform_geom(crs, grid.crs, present))
-    except Exception:  # one shape spoils them all
+    except Exception:  # one bad shape fails the whole call, so try each by itself
         moved = (_reprojected(shape, crs, grid.crs) for shape in present)
     return [next(moved) if shape else None for shape in layer.geometries]
 
@@ -122,19 +123,19 @@ def _transforms(grid: Grid) -> list[Affine]:
 
 
 def marked_pixels(shape: Shape | None, grid: Grid) -> Array:
-    """Return the (N, 2) rows and columns of a shape in the grid's CRS: none if it is off it."""
+    """Return the (N, 2) rows and columns that a shape marks. It must be in the grid's CRS."""
     found = []
     with suppress(*_MALFORMED):
-        parts = _parts(shape) if shape else ()
-        found = [_pixels(part, grid, choice) for part in parts for choice in _transforms(grid)]
-    return np.unique(np.vstack([_NONE, *found]), axis=0)
+        parts = _single_parts(shape) if shape else ()
+        found = [_rasterised(part, grid, choice) for part in parts for choice in _transforms(grid)]
+    return np.unique(np.vstack([_NO_PIXELS, *found]), axis=0)
 
 
 def encloses(shape: Shape | None, grid: Grid, pixels: Array) -> Array:
     """Say which centres of (N, 2) pixels lie within a shape's polygons, by the even-odd rule."""
     inside, (rows, columns) = np.zeros(len(pixels), bool), (pixels + 0.5).T
     with suppress(*_MALFORMED), np.errstate(all="ignore"):
-        polygons = [part for part in _parts(shape or {}) if part["type"] == "Polygon"]
+        polygons = [part for part in _single_parts(shape or {}) if part["type"] == "Polygon"]
         rings = (ring for polygon in polygons for ring in polygon["coordinates"])
         for ring, transform in product(rings, _transforms(grid)):
             corners = _outline({"type": "LineString", "coordinates": ring}, transform)
@@ -169,7 +170,7 @@ def footprint(shape: Shape | None, grid: Grid, most_side: int) -> tuple[Array, A
     """
     with suppress(*_MALFORMED), np.errstate(all="ignore"):
         for transform in _transforms(grid) if shape else ():
-            cells = [_cells(part, transform, most_side) for part in _parts(shape or {})]
+            cells = [_cells(part, transform, most_side) for part in _single_parts(shape or {})]
             centres, areas = (np.concatenate(column) for column in zip(*cells))
             on_grid = ((centres >= 0) & (centres < (grid.height, grid.width))).all(axis=1)
             if on_grid.any():
@@ -177,4 +178,4 @@ def footprint(shape: Shape | None, grid: Grid, most_side: int) -> tuple[Array, A
                 pixels, which = np.unique(rows * grid.width + columns, return_inverse=True)
                 shares = np.bincount(which, areas[on_grid]) / areas.sum()
                 return np.column_stack(np.divmod(pixels, grid.width)), shares
-    return _NONE, np.empty(0)
+    return _NO_PIXELS, np.empty(0)

@@ -19,8 +19,11 @@ from ..notices import InputError
 #: A projection that distorts area by more than this, as Web Mercator does, is corrected for.
 #: Within it, map area is what users expect: pixels times the pixel size.
 AREA_DISTORTION = 0.01
-#: Pixels to handle at a time.
+#: The pixels in one of the `strips`.
 STRIP_PIXELS = 250_000
+
+#: Two inputs that share more than this of the smaller one's ground are dates, and not tiles.
+MOST_SHARED = 0.5
 
 
 @dataclass(frozen=True)
@@ -142,7 +145,10 @@ def north_up(shape: tuple[int, ...], corner: Any, pixel: Any, epsg: Any, source:
             return Grid(shape[0], shape[1], Affine(across, 0, left, 0, -down, top), crs)
     except (TypeError, ValueError, OverflowError):
         pass
-    raise InputError(f"The georeferencing in {source} is missing or damaged. Download it again.")
+    raise InputError(
+        f"The georeferencing in {source} is missing or damaged. Download it again.",
+        code="file-unreadable",
+    )
 
 
 def centres(grid: Grid, pixels: Array, frame: Grid) -> Array:
@@ -153,12 +159,14 @@ def centres(grid: Grid, pixels: Array, frame: Grid) -> Array:
     return np.column_stack([x, y])
 
 
-#: Two inputs that share more than this of the smaller one's ground are dates, and not tiles.
-MOST_SHARED = 0.5
+def rows_and_columns(transform: Affine | None, x: Array, y: Array) -> Array:
+    """Return the (2, ...) fractional rows and columns of map coordinates."""
+    a, b, c, d, e, f = (~(transform or Affine.identity()))[:6]
+    return np.array([d * x + e * y + f, a * x + b * y + c])
 
 
 def positions_on(target: Grid, grid: Grid, rows: Array, columns: Array) -> Array:
-    """Return (2, ...) rows and columns on the `target`, for positions counted from a corner."""
+    """Convert fractional rows and columns of `grid` to (2, ...) ones of `target`."""
     x, y = np.broadcast_arrays(*grid.locate(columns, rows))
     if grid.crs and target.crs and grid.crs != target.crs:
         try:
@@ -166,12 +174,11 @@ def positions_on(target: Grid, grid: Grid, rows: Array, columns: Array) -> Array
         except Exception:  # GDAL's error classes are private. They are off the projection.
             moved = np.full((2, x.size), -1e30)
         x, y = np.nan_to_num(np.reshape(moved, (2, *x.shape)), nan=-1e30).clip(-1e30, 1e30)
-    a, b, c, d, e, f = (~(target.transform or Affine.identity()))[:6]
-    return np.array([d * x + e * y + f, a * x + b * y + c])
+    return rows_and_columns(target.transform, x, y)
 
 
 def centres_on(target: Grid, grid: Grid, window: Window) -> Array:
-    """Return the `positions_on` the target of the centres of a window's pixels."""
+    """Return the rows and columns on `target` of the centres of a window's pixels."""
     rows = window.row_off + 0.5 + np.arange(window.height)[:, None]
     return positions_on(target, grid, rows, window.col_off + 0.5 + np.arange(window.width))
 
@@ -191,7 +198,7 @@ def window_around(pixels: Array) -> Window:
 def boxes(grids: Sequence[Grid]) -> Array:
     """Return the (N, 4) top, left, bottom and right of each grid's pixel centres on the first.
 
-    A grid with no place gets NaN, and so overlaps none.
+    A grid with no georeferencing gets NaN, and so overlaps none.
     """
     frame, found = next((grid for grid in grids if grid.transform), None), []
     for grid in grids:
@@ -211,7 +218,7 @@ def shared_sizes(box: Array, others: Array) -> Array:
 
 
 def mostly_overlap(grids: Sequence[Grid]) -> bool:
-    """Say whether any two grids are dates by their outlines, whatever pixels are valid."""
+    """Say whether any two grids overlap so much that they are dates, and not tiles."""
     found = boxes(grids)
     sizes = np.nan_to_num(found[:, 2:] - found[:, :2]).prod(axis=1)
     return any(

@@ -32,14 +32,16 @@ class Polygons:
         if grid.crs is None or grid.transform is None:
             raise InputError(
                 f"{scene} is not on a map grid, so polygons cannot be placed on it. "
-                "Use a mask raster of the same size."
+                "Use a mask raster of the same size.",
+                code="grid-mismatch",
             )
         try:
             return Polygons(tuple(warp.transform_geom(self.crs, grid.crs, s) for s in self.shapes))
         except Exception as error:  # GDAL's error classes are private
             raise InputError(
                 f"The mask's polygons cannot be brought into the CRS of {scene} ({error}). "
-                "Check the mask's CRS."
+                "Check the mask's CRS.",
+                code="grid-mismatch",
             ) from None
 
     def inside(self, grid: Grid, window: Window) -> Array:
@@ -56,7 +58,7 @@ class MaskRaster:
     warped: bool = False
 
     def on(self, grid: Grid, scene: str) -> MaskRaster:
-        """Return the mask, set to be resampled if its grid is another."""
+        """Return the mask for this grid. It will be resampled if its own grid differs."""
         with gdal.reading(self.name) as raster:
             mask_grid = Grid.of(raster)
         same_crs = mask_grid.crs is None or grid.crs is None or mask_grid.crs == grid.crs
@@ -70,7 +72,8 @@ class MaskRaster:
         raise InputError(
             f"The mask {self.name} ({mask_grid.width} × {mask_grid.height}) is not on the grid "
             f"of {scene} ({grid.width} × {grid.height}). Use a mask on the same grid, or give "
-            "both a CRS."
+            "both a CRS.",
+            code="grid-mismatch",
         )
 
     def inside(self, grid: Grid, window: Window) -> Array:
@@ -109,11 +112,11 @@ class MaskArray:
     """True for each wanted pixel of a scene."""
 
     wanted: Array
-    #: Its own grid, which has a place if the array has coordinates.
+    #: Its own grid, which is georeferenced if the array has coordinates.
     grid: Grid
 
     def on(self, grid: Grid, scene: str) -> MaskArray:
-        """Return the mask on the scene's grid: by its place if both have one, or else as it is."""
+        """Return the mask on the scene's grid. It is resampled if both are georeferenced."""
         if self.grid.transform and grid.transform:
             # Without a CRS, any will do that is the same on both sides.
             source_crs = self.grid.crs or grid.crs or "EPSG:3857"
@@ -130,7 +133,8 @@ class MaskArray:
         if self.wanted.shape != (grid.height, grid.width):
             raise InputError(
                 f"The mask has the shape {self.wanted.shape}, and {scene} has {grid.height} rows "
-                f"and {grid.width} columns. Pass a mask of that shape."
+                f"and {grid.width} columns. Pass a mask of that shape.",
+                code="grid-mismatch",
             )
         return self
 

@@ -1,4 +1,8 @@
-"""Plots: features that state the cover of every class, each in a field named for it."""
+"""Field plots: features that give the cover of each class, in a field named for the class.
+
+`read_plots` finds those fields, decides between fractions and percent, and leaves out the plots
+that are empty, repeated, or do not add up.
+"""
 
 from __future__ import annotations
 
@@ -13,28 +17,45 @@ import numpy as np
 
 from ..arrays import Array
 from ..notices import InputError, Warn
+from .ogr import field_names
 from .tables import lone_number
 from .vector_formats import is_place_column
 from .vectors import Features
 
 #: A shapefile cuts a field's name to this many bytes.
 _SHAPEFILE_FIELD = 10
-_UNIT = re.compile(r"(%|[\s_(\[]+(%|pct|percent|frac|fraction))[)\]]?\s*$")
+_SHARE_UNIT = re.compile(r"(%|[\s_(\[]+(%|pct|percent|frac|fraction))[)\]]?\s*$")
+
+#: The fields that hold a plot's number and its sampling weight.
+NUMBER_FIELD, WEIGHT_FIELD = "plot", "weight"
+#: A plot's shares may miss 100% by this much, from rounding. They are then rescaled.
+SUM_TOLERANCE = 0.05
+#: If more than this share of the plots do not add up, the cause is not typing errors.
+MANY_UNEVEN = 0.2
+#: The name of the remainder, where a reference records only some of the classes.
+REST = "other classes"
+#: A message names this many plots.
+MOST_NAMED = 12
+#: Fields that may name a plot, and all the fields that are never a class.
+_TITLE_KEYS = ("plot", "plotid", "plotno", "plotname", "site", "siteid", "id", "name")
+_OTHER_KEYS = (*_TITLE_KEYS, WEIGHT_FIELD, "fid", "geom", "objectid", "total", "sum")
+#: With up to this many unmatched fields, any subset may be the classes. With more, only runs.
+_MOST_FREE_FIELDS = 12
 
 
-def class_key(name: str) -> str:
-    """Return what is left of a name without case, separators and a unit.
+def _class_key(name: str) -> str:
+    """Return a name without case, separators and unit, to compare it with others.
 
-    >>> class_key("Low_vegetation (%)") == class_key("low vegetation")
+    >>> _class_key("Low_vegetation (%)") == _class_key("low vegetation")
     True
     """
     name = unicodedata.normalize("NFKC", name).casefold()
-    return re.sub(r"[\s_.-]", "", _UNIT.sub("", name)) or name
+    return re.sub(r"[\s_.-]", "", _SHARE_UNIT.sub("", name)) or name
 
 
-def _match(given: str, names: Sequence[str]) -> list[int]:
+def _matching_class(given: str, names: Sequence[str]) -> list[int]:
     cut = [name.encode()[:_SHAPEFILE_FIELD].decode(errors="ignore") for name in names]
-    for spellings, key in ((names, str), (names, class_key), (cut, class_key)):
+    for spellings, key in ((names, str), (names, _class_key), (cut, _class_key)):
         found = [number for number, name in enumerate(spellings) if key(name) == key(given)]
         if len(found) == 1:
             return found
@@ -48,27 +69,14 @@ def classes_meant(given: str, names: Sequence[str]) -> list[int]:
     >>> [classes_meant(given, names) for given in ("low_vegeta", "Tree + roof", "water")]
     [[1], [0, 2], []]
     """
-    parts = [_match(part, names) for part in given.split("+")]
-    return _match(given, names) or (sorted({part[0] for part in parts}) if all(parts) else [])
-
-
-NUMBER_FIELD, WEIGHT_FIELD = "plot", "weight"
-#: Shares that miss the whole by up to this much of it are scaled to it, as rounding explains that.
-SUM_TOLERANCE = 0.05
-#: Above this share, plots that do not add up are no slips.
-MANY_UNEVEN = 0.2
-#: What the classes that a reference records leave of the whole.
-REST = "other classes"
-#: A message names this many plots.
-MOST_NAMED = 12
-_TITLE_KEYS = ("plot", "plotid", "plotno", "plotname", "site", "siteid", "id", "name")
-_OTHER_KEYS = (*_TITLE_KEYS, WEIGHT_FIELD, "fid", "geom", "objectid", "total", "sum")
-#: Every subset of this many fields is tried as the classes. Of more, only adjacent ones are.
-_MOST_FREE_FIELDS = 12
+    parts = [_matching_class(part, names) for part in given.split("+")]
+    return _matching_class(given, names) or (
+        sorted({part[0] for part in parts}) if all(parts) else []
+    )
 
 
 def field_name(name: str) -> str:
-    """Return the field for a class. That is its name, unless the name has another use."""
+    """Return a class's field name. A reserved name, such as `weight`, gets ` %` added."""
     return f"{name} %" if _has_other_use(name) else name
 
 
@@ -120,13 +128,9 @@ class Plots:
         )
 
 
-def _fields(layer: Features) -> list[str]:
-    return list(dict.fromkeys(field for row in layer.attributes for field in row))
-
-
 def _titles(layer: Features) -> list[str]:
-    """Return what the user calls each plot: a field's value that differs for all, or the id."""
-    fields = {class_key(field): field for field in _fields(layer)}
+    """Return each plot's name for messages: a field with unique values, or else its id."""
+    fields = {_class_key(field): field for field in field_names(layer.attributes)}
     for field in (fields[key] for key in _TITLE_KEYS if key in fields):
         values = [row.get(field) for row in layer.attributes]
         titles = [f"{v:.15g}" if isinstance(v, float) else str(v).strip()[:40] for v in values]
@@ -135,7 +139,7 @@ def _titles(layer: Features) -> list[str]:
     return list(map(str, layer.feature_ids))
 
 
-def _column(layer: Features, field: str) -> Array:
+def _field_values(layer: Features, field: str) -> Array:
     """Return a field's numbers, with NaN for blanks and -inf for words."""
     values = (lone_number(row.get(field)) for row in layer.attributes)
     return np.array([-np.inf if value is None else value for value in values])
@@ -155,8 +159,8 @@ def _subsets(count: int) -> Array:
 def _class_fields(values: Array, matched: Array) -> tuple[Array, float]:
     """Return which of (plots, fields) are classes, and whether they add up to 1 or to 100.
 
-    Those `matched` by name are. Of the others, such as a slope or a class that the map lacks,
-    those are that bring the sums nearest to a whole.
+    Fields that are `matched` by name are classes. Another field may be a class that the map lacks,
+    or something else, such as a slope. The subset is taken that brings the sums nearest to 100%.
     """
     values = np.nan_to_num(values, neginf=0).clip(0, 1000)
     values = values[values[:, matched | ~matched.any()].any(axis=1)]
@@ -172,8 +176,10 @@ def _class_fields(values: Array, matched: Array) -> tuple[Array, float]:
 
 
 def _weights(layer: Features, rows: Array, titles: list[str]) -> Array | None:
-    field = next((f for f in _fields(layer) if f.strip().casefold() == WEIGHT_FIELD), None)
-    weights = _column(layer, field)[rows] if field else np.full(len(rows), np.nan)
+    field = next(
+        (f for f in field_names(layer.attributes) if f.strip().casefold() == WEIGHT_FIELD), None
+    )
+    weights = _field_values(layer, field)[rows] if field else np.full(len(rows), np.nan)
     if np.isnan(weights).all():
         return None
     if not (weights > 0).all():
@@ -192,13 +198,16 @@ def _could_be_shares(column: Array) -> bool:
 
 def _shares(layer: Features, known: Sequence[str]) -> tuple[list[str], Array]:
     """Return the fields that are classes, and their values as shares of the whole."""
-    columns = {f: _column(layer, f) for f in _fields(layer) if not _has_other_use(f)}
+    columns = {
+        f: _field_values(layer, f) for f in field_names(layer.attributes) if not _has_other_use(f)
+    }
     matched = {field for field in columns if classes_meant(field, known)}
     fields = [field for field in columns if field in matched or _could_be_shares(columns[field])]
     if not fields:
         wanted = f" ({listed(known)})" if known else ""
+        present = listed(field_names(layer.attributes))
         raise InputError(
-            f"{layer.name} has no filled field of cover: its fields are {listed(_fields(layer))}. "
+            f"{layer.name} has no filled field of cover: its fields are {present}. "
             f"Give each plot a number for each class{wanted}, in a field named for it. If "
             "each feature is of one class, name the field that holds it (--classes).",
             parameter="classes",
@@ -210,7 +219,11 @@ def _shares(layer: Features, known: Sequence[str]) -> tuple[list[str], Array]:
 
 def has_entries(layer: Features) -> bool:
     """Say whether anything but a plot's number and weight is filled in."""
-    columns = (_column(layer, field) for field in _fields(layer) if not _has_other_use(field))
+    columns = (
+        _field_values(layer, field)
+        for field in field_names(layer.attributes)
+        if not _has_other_use(field)
+    )
     return any(not np.isnan(column).all() for column in columns)
 
 
@@ -222,8 +235,10 @@ def _are_partial(names: list[str], shares: Array, known: Sequence[str]) -> bool:
     return 0 < len(recorded) < len(known) and short.sum() > max(MANY_UNEVEN * len(shares), 2)
 
 
-def _distinct(layer: Features, rows: Array, cover: Array, titles: list[str], warn: Warn) -> Array:
-    """Return the rows that do not repeat an earlier one, which would narrow the bounds."""
+def _without_repeats(
+    layer: Features, rows: Array, cover: Array, titles: list[str], warn: Warn
+) -> Array:
+    """Drop repeated plots, which would make the confidence intervals too narrow."""
     firsts: dict[str, int] = {}
     for row in rows.tolist():
         firsts.setdefault(f"{layer.geometries[row] or row}{cover[row]!r}", row)
@@ -271,7 +286,7 @@ def read_plots(layer: Features, known: Sequence[str], warn: Warn) -> Plots:
             "plots-do-not-add-up",
             "So many plots do not add up that the rest are no fair sample. Correct them first.",
         )
-    rows = _distinct(layer, np.flatnonzero(usable), shares, titles, warn)
+    rows = _without_repeats(layer, np.flatnonzero(usable), shares, titles, warn)
     return Plots(
         layer=layer,
         rows=rows,
@@ -283,13 +298,15 @@ def read_plots(layer: Features, known: Sequence[str], warn: Warn) -> Plots:
 
 
 def labelled_plots(layer: Features, classes: Sequence[str], warn: Warn) -> Plots:
-    """Return plots that are each wholly of one class. One with no class is not filled in."""
+    """Return plots that are each 100% of one class. Those with no class are left out."""
     titles, spellings = _titles(layer), {name.casefold(): name for name in reversed(classes)}
     rows: Array = np.flatnonzero([bool(name) for name in classes])
     if not rows.size:
-        raise InputError(f"No feature of {layer.name} has a class. Fill in the field.")
+        raise InputError(
+            f"No feature of {layer.name} has a class. Fill in the field.", parameter="classes"
+        )
     warn_left_out([t for t, name in zip(titles, classes) if not name], "not filled in", warn)
-    rows = _distinct(layer, rows, np.array(classes), titles, warn)
+    rows = _without_repeats(layer, rows, np.array(classes), titles, warn)
     labels = [spellings[classes[row].casefold()] for row in rows]
     names = list(dict.fromkeys(labels))
     fractions = (np.array(labels)[:, None] == names).astype(float)

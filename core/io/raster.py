@@ -1,4 +1,8 @@
-"""A scene in a file that GDAL reads."""
+"""A scene in a file that GDAL reads.
+
+`open_raster` checks the file and describes it. Its values are then read through GDAL, or directly
+if it is one uncompressed array, as most ENVI files and striped GeoTIFFs are.
+"""
 
 from __future__ import annotations
 
@@ -26,12 +30,20 @@ from .scene import FileScene, SceneInfo, check_size
 from .text import stated_date
 
 #: The order of band, row and column in the file.
-_ORDERS = {"bsq": (0, 1, 2), "bil": (1, 0, 2), "bip": (1, 2, 0)}
+_INTERLEAVE_AXES = {"bsq": (0, 1, 2), "bil": (1, 0, 2), "bip": (1, 2, 0)}
+
+#: Other drivers may share state between handles, as HDF5 does, so their reads take turns.
+_THREAD_SAFE_DRIVERS = ("GTiff", "ENVI", "JP2OpenJPEG")
+_DRIVER_LOCK, _COPY_LOCK = threading.Lock(), threading.Lock()
+#: Tiles over this many bytes are read with care for memory. A COG of 200 bands has 100 MB.
+HUGE_TILE = 48 * 2**20
+#: The entries of a header that also hold for a converted copy of its file.
+_SENSOR_KEYS = ("wavelength", "wavelength units", "fwhm", "bbl", "band names")
 
 
 @dataclass(frozen=True)
 class RawCube:
-    """An array in this machine's byte order, and which of band, row and column its axes are."""
+    """An uncompressed cube that is read without GDAL. `order` says what each stored axis is."""
 
     array: RawArray
     order: tuple[int, int, int]
@@ -42,24 +54,21 @@ class RawCube:
         return self.array[[index[axis] for axis in self.order]].transpose(np.argsort(self.order))
 
 
-def _of_envi(header: envi.Header) -> tuple[int, str] | None:
-    offset, interleave = (
-        envi.to_number(header.get("header offset", "0")),
-        header.get("interleave", ""),
-    )
+def _block_bytes(raster: Any, rows: int, columns: int) -> int:
+    return rows * columns * raster.count * np.dtype(raster.dtypes[0]).itemsize
+
+
+def _envi_layout(header: envi.Header) -> tuple[int, str] | None:
+    """Return an ENVI file's data offset and interleave, if it can be read directly."""
+    offset = envi.to_number(header.get("header offset", "0"))
+    interleave = header.get("interleave", "").lower()
     native = envi.to_number(header.get("byte order")) == (sys.byteorder == "big")
     unusual = any("frame offsets" in key or "compression" in key for key in header)
-    fits = (
-        native
-        and not unusual
-        and offset >= 0
-        and offset.is_integer()
-        and interleave.lower() in _ORDERS
-    )
-    return (int(offset), interleave.lower()) if fits else None
+    valid = offset >= 0 and offset.is_integer() and interleave in _INTERLEAVE_AXES
+    return (int(offset), interleave) if native and valid and not unusual else None
 
 
-def _of_tiff(raster: Any) -> tuple[int, str] | None:
+def _tiff_layout(raster: Any) -> tuple[int, str] | None:
     """Return a GeoTIFF's data offset and interleave, if its strips are plain and contiguous."""
     rows, columns = raster.block_shapes[0]
     if raster.compression or columns != raster.width or raster.interleaving != Interleaving.pixel:
@@ -71,40 +80,29 @@ def _of_tiff(raster: Any) -> tuple[int, str] | None:
         ns="IMAGE_STRUCTURE"
     ):
         return None  # such as values of 12 bits
-    size, strips = (
-        rows * columns * raster.count * np.dtype(raster.dtypes[0]).itemsize,
-        -(-raster.height // rows),
-    )
+    size = _block_bytes(raster, rows, columns)
+    strips = -(-raster.height // rows)
     starts = [
         int(raster.get_tag_item(f"BLOCK_OFFSET_0_{n}", "TIFF", bidx=1) or 0) for n in range(strips)
     ]
     return (starts[0], "bip") if starts[0] and (np.diff(starts) == size).all() else None
 
 
-def raw_cube(raster: Any, header: envi.Header) -> RawCube | None:
+def _raw_cube(raster: Any, header: envi.Header) -> RawCube | None:
     """Return the cube of an open raster, if its file holds one plain array."""
     if raster.driver not in ("ENVI", "GTiff") or not os.path.isfile(raster.name):
         return None
-    layout = _of_envi(header) if raster.driver == "ENVI" else _of_tiff(raster)
+    layout = _envi_layout(header) if raster.driver == "ENVI" else _tiff_layout(raster)
     if layout is None:
         return None
-    order = _ORDERS[layout[1]]
+    order = _INTERLEAVE_AXES[layout[1]]
     shape = tuple((raster.count, *raster.shape)[axis] for axis in order)
     return RawCube(RawArray(raster.name, layout[0], raster.dtypes[0], shape), order)
 
 
-#: Other drivers may share state between handles, as HDF5 does, so their reads take turns.
-_THREAD_SAFE_DRIVERS = ("GTiff", "ENVI", "JP2OpenJPEG")
-_DRIVER_LOCK, _COPY_LOCK = threading.Lock(), threading.Lock()
-#: In bytes. A COG of 200 bands has tiles of 100 MB.
-HUGE_TILE = 48 * 2**20
-#: The entries of a header that also hold for a converted copy of its file.
-_SENSOR_KEYS = ("wavelength", "wavelength units", "fwhm", "bbl", "band names")
-
-
 def _is_in_one_huge_tile(raster: Any, window: Window) -> bool:
     shape = raster.block_shapes[0]
-    size = shape[0] * shape[1] * raster.count * np.dtype(raster.dtypes[0]).itemsize
+    size = _block_bytes(raster, *shape)
     within = all(
         start // side == (end - 1) // side for (start, end), side in zip(window.toranges(), shape)
     )
@@ -174,14 +172,15 @@ def layer_of(path: Path, grid: Grid | None = None, *bands: int) -> tuple[GdalCub
         if (grid and raster.shape != (grid.height, grid.width)) or max([1, *bands]) > raster.count:
             raise InputError(
                 f"{path} does not have the size of the product's other files. Download the product "
-                "again, or move that file away."
+                "again, or move that file away.",
+                code="file-unreadable",
             )
-        described = file_grid, Bands.of([np.nan]), _storage(raster, str(path))[0]
+        described = file_grid, Bands.of([np.nan]), _storage_layout(raster, str(path))[0]
         return cube, SceneInfo(str(path), path.stem, *described, dtype=raster.dtypes[0])
 
 
 def _is_of_another_file(header: envi.Header, path: Path, raster: Any) -> bool:
-    """Say whether a header that has the raster's stem and size describes other numbers."""
+    """Say whether a header of the raster's name and size belongs to a different data file."""
     stated = envi.DATA_TYPES.get(envi.to_number(header.get("data type")))
     if stated and np.dtype(stated) != raster.dtypes[0]:
         return True
@@ -192,7 +191,7 @@ def _is_of_another_file(header: envi.Header, path: Path, raster: Any) -> bool:
     return False
 
 
-def _header(raster: Any, name: str) -> tuple[envi.Header, Path | None, tuple[Notice, ...]]:
+def _matching_header(raster: Any, name: str) -> tuple[envi.Header, Path | None, tuple[Notice, ...]]:
     """Return the ENVI header that describes this raster, its path, and any warning."""
     path = envi.find_header(Path(name)) if os.path.isfile(name) else None
     header = envi.read_header(path) if path else {}
@@ -225,12 +224,13 @@ def _check_envi_length(raster: Any, header: envi.Header, name: str) -> None:
     if size < needed:
         raise InputError(
             f"{name} is truncated: its header promises {needed:,} bytes, and it has {size:,}. "
-            "Copy or download it again."
+            "Copy or download it again.",
+            code="file-unreadable",
         )
 
 
-def _check_end(raster: Any, name: str) -> None:
-    """Have a file that is cut short fail now, and not after all the rest has been read."""
+def _check_not_truncated(raster: Any, name: str) -> None:
+    """Raise now if the file is truncated, and not after all the rest has been read."""
     if raster.driver == "GTiff" and os.path.isfile(name):  # decoding a tile may take a second
         row, column = (np.array(raster.shape) - 1) // raster.block_shapes[0]
         items = (f"BLOCK_{item}_{column}_{row}" for item in ("OFFSET", "SIZE"))
@@ -240,22 +240,24 @@ def _check_end(raster: Any, name: str) -> None:
     raster.read(raster.count, window=Window(raster.width - 1, raster.height - 1, 1, 1))
 
 
-def _check_parts(raster: Any, name: str) -> tuple[int, int]:
-    """Check a VRT's sources, and return how the first is stored: that decides what reads cost."""
+def _check_vrt_sources(raster: Any, name: str) -> tuple[int, int]:
+    """Check a VRT's sources, and return the first one's tile size, which sets the cost of reads."""
     cells = []
     for part in raster.files[1:]:
         if os.path.isfile(part) and not part.endswith((".ovr", ".msk", ".xml")):
             with gdal.reading(part) as source:
                 cells.append(source.block_shapes[0])
                 if source.driver == "ENVI":
-                    _check_envi_length(source, _header(source, part)[0], part)
+                    _check_envi_length(source, _matching_header(source, part)[0], part)
     return cells[0] if cells else (1, 1)
 
 
-def _storage(raster: Any, name: str) -> tuple[tuple[int, int], dict[str, str]]:
-    """Return the cell that is stored as one, and the GDAL options that read it best."""
-    rows, columns = _check_parts(raster, name) if raster.driver == "VRT" else raster.block_shapes[0]
-    size = rows * columns * raster.count * np.dtype(raster.dtypes[0]).itemsize
+def _storage_layout(raster: Any, name: str) -> tuple[tuple[int, int], dict[str, str]]:
+    """Return the size of a stored tile or strip, and the GDAL options that read it fastest."""
+    rows, columns = (
+        _check_vrt_sources(raster, name) if raster.driver == "VRT" else raster.block_shapes[0]
+    )
+    size = _block_bytes(raster, rows, columns)
     plain = raster.driver == "GTiff" and raster.compression is None
     if (
         plain
@@ -268,13 +270,14 @@ def _storage(raster: Any, name: str) -> tuple[tuple[int, int], dict[str, str]]:
     if size > MAX_BLOCK_BYTES:
         raise InputError(
             f"{name} is stored in blocks of {size / 2**30:.1f} GB, and the limit is "
-            f"{MAX_BLOCK_BYTES // 2**30} GB. Save it with tiles (gdal_translate -co TILED=YES)."
+            f"{MAX_BLOCK_BYTES // 2**30} GB. Save it with tiles (gdal_translate -co TILED=YES).",
+            code="too-large",
         )
     return (rows, columns), {}
 
 
 def open_raster(name: str) -> FileScene:
-    """Describe a file whose bands GDAL sees as bands, and refuse it now if it cannot be unmixed."""
+    """Open a raster with several bands as a scene, or say why it cannot be unmixed."""
     with gdal.reading(name) as raster:
         if not raster.count:
             listed = [
@@ -287,11 +290,11 @@ def open_raster(name: str) -> FileScene:
                 + (f", or one of: {' '.join(listed[:8])}" if listed else ".")
             )
         check_size(name, raster.count, raster.height, raster.width, str(raster.dtypes))
-        header, header_path, notes = _header(raster, name)
+        header, header_path, notes = _matching_header(raster, name)
         if raster.driver == "ENVI":
             _check_envi_length(raster, header, name)
-        cell, config = _storage(raster, name)
-        _check_end(raster, name)
+        cell, config = _storage_layout(raster, name)
+        _check_not_truncated(raster, name)
         tags = raster.tags()
         info = SceneInfo(
             name,
@@ -304,19 +307,11 @@ def open_raster(name: str) -> FileScene:
             product=f"a raster ({raster.driver})",
             dtype=str(np.result_type(*set(raster.dtypes))),
             date=stated_date(header | raster.tags(ns="IMAGERY") | tags),
+            is_plain_raster=True,
             tags=tags,
         )
         masked = raster.mask_flag_enums[0] == [MaskFlags.per_dataset]
         cube = GdalCube(name, raster.driver, config)
         return FileScene(
-            info, raw_cube(raster, header) or cube, replace(cube, bands=(0,)) if masked else None
+            info, _raw_cube(raster, header) or cube, replace(cube, bands=(0,)) if masked else None
         )
-
-
-def some_values(scene: FileScene) -> Array:
-    """Return a few rows from the middle of a scene, to tell what its numbers are."""
-    grid = scene.info.grid
-    width, height = min(grid.width, 2000), min(grid.height, 8)
-    return scene.cube.read(
-        Window((grid.width - width) // 2, (grid.height - height) // 2, width, height)
-    )

@@ -23,29 +23,38 @@ from ..limits import MAX_KNOWN_ENDMEMBERS
 from ..notices import InputError, OptionError
 from . import envi, gdal
 from .geometry import in_crs_of
-from .grid import Grid
+from .grid import Grid, rows_and_columns
 from .plots import REST, SUM_TOLERANCE, classes_meant, listed
 from .vectors import Features
 from .xml import read_xml
 
-#: Names that a classification gives to the pixels that it says nothing of.
+#: Class names that mean that a pixel was not classified.
 _NO_CLASS = re.compile(
     r"|unclassified|unclassed|no.?data|unknown|unlabell?ed|masked|background", re.I
 )
 _NAME_COLUMN = re.compile(r"(class|category|cover).?(name|names)?|name|label|description", re.I)
-#: The uses that GDAL gives to the columns of an attribute table.
+#: GDAL's usage codes for the name and value columns of a raster attribute table.
 _NAME_USE, _VALUE_USE = "2", "5"
 
+#: The most subpixels along a pixel's side. Its fractions are then good to about 1%.
+MOST_CELLS = 16
+#: A reference is read in tiles with this many of the result's pixels a side.
+TILE = 32
+#: A pixel is compared only if the reference covers this share of it.
+LEAST_KNOWN = 0.9
 
-def _items(text: str) -> list[str]:
+
+def _comma_separated(text: str) -> list[str]:
     return [
         item.strip() for item in next(csv.reader([" ".join(text.split())], skipinitialspace=True))
     ]
 
 
-def band_names(raster: Any, given: str | None) -> list[str]:
+def _band_classes(raster: Any, given: str | None) -> list[str]:
     """Return the class of each band of fractions."""
-    names = _items(given) if given else [(name or "").strip() for name in raster.descriptions]
+    names = (
+        _comma_separated(given) if given else [(name or "").strip() for name in raster.descriptions]
+    )
     if len(names) != raster.count or not all(names):
         raise OptionError(
             f"{raster.name} has {raster.count} band(s), and {sum(map(bool, names))} have a name. "
@@ -56,7 +65,7 @@ def band_names(raster: Any, given: str | None) -> list[str]:
 
 
 def _given_codes(text: str) -> dict[int, str]:
-    pairs = [re.fullmatch(r"(-?[0-9]{1,7}) ?[=:] ?(.+)", item) for item in _items(text)]
+    pairs = [re.fullmatch(r"(-?[0-9]{1,7}) ?[=:] ?(.+)", item) for item in _comma_separated(text)]
     if not pairs or not all(pairs):
         raise OptionError(
             f"The classes of a raster (--classes) are its codes with their names, such as "
@@ -66,7 +75,7 @@ def _given_codes(text: str) -> dict[int, str]:
     return {int(pair[1]): pair[2] for pair in pairs if pair}
 
 
-def _in_attribute_table(table: Any) -> dict[int, str]:
+def _names_in_attribute_table(table: Any) -> dict[int, str]:
     columns = [(f.findtext("name", ""), f.findtext("usage", "")) for f in table.iter("fielddefn")]
     named = [
         n
@@ -80,7 +89,7 @@ def _in_attribute_table(table: Any) -> dict[int, str]:
     return {int(float(row[coded[0]])) if coded else n: row[named[0]] for n, row in enumerate(rows)}
 
 
-def _in_sidecars(path: Path) -> dict[int, str]:
+def _names_in_sidecars(path: Path) -> dict[int, str]:
     """Return the names in GDAL's sidecar, in an ENVI header or in a QGIS style."""
     for sidecar in (Path(f"{path}.aux.xml"), path.with_suffix(".qml")):
         with suppress(InputError, IndexError, ValueError, KeyError, OverflowError):
@@ -92,7 +101,7 @@ def _in_sidecars(path: Path) -> dict[int, str]:
                     int(float(entry.attrib["value"])): entry.attrib["label"] for entry in entries
                 }
             for table in root.iter("gdalrasterattributetable"):
-                return _in_attribute_table(table)
+                return _names_in_attribute_table(table)
     header = envi.find_header(path)
     return dict(enumerate(envi.items(envi.read_header(header), "class names"))) if header else {}
 
@@ -100,11 +109,12 @@ def _in_sidecars(path: Path) -> dict[int, str]:
 def class_names(raster: Any, given: str | None, known: Sequence[str]) -> dict[int, str]:
     """Return the class of each code of a class raster. Other codes count as unknown ground.
 
-    Codes but 0 are their own names if the `known` classes are called so too, or there are none.
+    If the raster names no classes, each code other than 0 is its own name, provided that the
+    `known` classes are such numbers too, or that there are none.
     """
     if given:
         return _given_codes(given)
-    stated = {code: name.strip() for code, name in _in_sidecars(Path(raster.name)).items()}
+    stated = {code: name.strip() for code, name in _names_in_sidecars(Path(raster.name)).items()}
     names = {code: name for code, name in stated.items() if not _NO_CLASS.fullmatch(name)}
     if names:
         return names
@@ -131,15 +141,7 @@ def class_names(raster: Any, given: str | None, known: Sequence[str]) -> dict[in
     )
 
 
-#: The most cells along a pixel's side. Its fractions are then good to about a percent.
-MOST_CELLS = 16
-#: A reference is read in tiles with this many of the result's pixels a side.
-TILE = 32
-#: A pixel counts if the reference knows this share of it.
-LEAST_KNOWN = 0.9
-
-
-class Finer(Protocol):
+class PlacedReference(Protocol):
     """A reference, placed on one grid."""
 
     @property
@@ -179,10 +181,9 @@ def _class_shares(labels: Array, count: int, cells: int) -> Array:
 
 
 def _boxes(grid: Grid, extents: Array) -> Array:
-    """Return the `Finer.boxes` of (N, 4) left, bottom, right and top in the grid's CRS."""
-    a, b, c, d, e, f = (~(grid.transform or Affine.identity()))[:6]
+    """Return the pixel boxes of (N, 4) left, bottom, right and top in the grid's CRS."""
     x, y = extents[:, [0, 0, 2, 2]], extents[:, [1, 3, 1, 3]]
-    places = np.nan_to_num([d * x + e * y + f, a * x + b * y + c], posinf=1e9, neginf=-1e9)
+    places = np.nan_to_num(rows_and_columns(grid.transform, x, y), posinf=1e9, neginf=-1e9)
     return np.hstack([places.min(axis=2).T, places.max(axis=2).T])
 
 
@@ -220,7 +221,7 @@ class ClassPolygons:
         return list(dict.fromkeys(spellings[name.casefold()] for name in self.classes if name))
 
     @contextmanager
-    def on(self, grid: Grid) -> Iterator[Finer]:
+    def on(self, grid: Grid) -> Iterator[PlacedReference]:
         """Place them on a grid."""
         labels = {name.casefold(): label for label, name in enumerate(self.names)}
         shapes, extents = [], []
@@ -254,10 +255,10 @@ class ReferenceRaster:
                 by_code = class_names(raster, given, known)
                 names = list(dict.fromkeys(by_code.values()))
                 return cls(path, names, {code: names.index(name) for code, name in by_code.items()})
-            names = band_names(raster, given)
+            names = _band_classes(raster, given)
             shape = (raster.count, min(raster.height, 1000), min(raster.width, 1000))
             stored = raster.read(out_shape=shape, masked=True).astype("f4").filled(np.nan)
-            sums = _physical(stored, raster).sum(axis=0)
+            sums = _scaled(stored, raster).sum(axis=0)
         sums = sums[sums > 0]
         whole = 1.0 if not sums.size or np.quantile(sums, 0.99) <= 2 else 100.0
         if sums.size and np.median(sums) > whole * (1 + SUM_TOLERANCE):
@@ -269,13 +270,13 @@ class ReferenceRaster:
         return cls(path, [*names, REST] if partial else names, whole=whole)
 
     @contextmanager
-    def on(self, grid: Grid) -> Iterator[Finer]:
+    def on(self, grid: Grid) -> Iterator[PlacedReference]:
         """Place it on a grid."""
         with gdal.reading(self.path) as raster:
             yield _PlacedRaster(self, raster, grid)
 
 
-def _physical(stored: Array, raster: Any) -> Array:
+def _scaled(stored: Array, raster: Any) -> Array:
     return stored * np.reshape(raster.scales, (-1, 1, 1)) + np.reshape(raster.offsets, (-1, 1, 1))
 
 
@@ -291,7 +292,8 @@ class _PlacedRaster:
             raise InputError(
                 f"{reference.path} ({source.width} × {source.height}) is not on the result's grid "
                 f"({grid.width} × {grid.height}), and one of them is not georeferenced. Use a "
-                "reference on the same grid, or georeference both."
+                "reference on the same grid, or georeference both.",
+                code="grid-mismatch",
             )
         self._cells, self.boxes = 1, np.array([[0.0, 0, grid.height, grid.width]])
         if placed and not (self._crs[0] == self._crs[1] and source.same_place(grid)):
@@ -327,7 +329,7 @@ class _PlacedRaster:
             for code, label in reference.codes.items():
                 labels[fine[0] == code] = label
             return _class_shares(labels, len(reference.names), self._cells)
-        shares = _physical(fine, self._raster) / reference.whole
+        shares = _scaled(fine, self._raster) / reference.whole
         if len(shares) < len(reference.names):
             shares = np.vstack([shares, np.maximum(1 - shares.sum(axis=0, keepdims=True), 0)])
         sums = shares.sum(axis=0)

@@ -1,4 +1,4 @@
-"""A scene on another's grid. Each pixel is the mean of those that it covers, by area."""
+"""Resample a scene to another's grid. Each pixel is the mean of those that it covers, by area."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from .decoder import NEVER_MEASURED, ZERO, holes, is_fill, many_zeros
 from .grid import Grid, boxes, centres_on, is_within, positions_on, shared_sizes, window_around
 from .scene import BLOCK_VALUES, Block, Scene, SceneInfo
 
-#: The area is measured at points along a pixel's side: more of them for a finer scene.
+#: A pixel is averaged at this many points along each side: more for a finer scene.
 LEAST_POINTS, MOST_POINTS = 4, 12
 
 
@@ -29,14 +29,14 @@ def _halves(window: Window) -> tuple[list[Window], int]:
 
 @dataclass(frozen=True)
 class RegriddedScene:
-    """It gives stored values as float32, with NaN in place of no-data."""
+    """A resampled scene. It gives stored values as float32, with NaN for no-data."""
 
     info: SceneInfo
     scene: Scene
     #: (2, points): where the points lie around a pixel's centre, in the scene's pixels.
     offsets: Array
 
-    def _source(self, window: Window) -> tuple[Array, Array, Array]:
+    def _read_source(self, window: Window) -> tuple[Array, Array, Array]:
         """Return a window of the scene as (pixels, bands), and which are usable, and flagged."""
         block, info = self.scene.read(window), self.scene.info
         values = np.asarray(block.values).reshape(len(info.bands), -1).T
@@ -69,7 +69,7 @@ class RegriddedScene:
             needed = window_around(pixels.reshape(2, -1))
             if needed.width * needed.height * len(bands) > BLOCK_VALUES and len(covered) > 1:
                 return self._in_halves(window)
-            stored, usable, bad = self._source(needed)
+            stored, usable, bad = self._read_source(needed)
             which = (pixels[0] - needed.row_off) * needed.width + pixels[1] - needed.col_off
             inside[covered], flagged[covered] = usable[which].all(axis=1), bad[which].any(axis=1)
             starts, share = np.arange(0, which.size + 1, which.shape[1]), 1 / which.shape[1]
@@ -96,7 +96,7 @@ def _offsets(source: Grid, grid: Grid) -> Array:
 
 
 def on_grid(grid: Grid, scene: Scene) -> Scene:
-    """Return the scene on the first date's grid. It stays as it is if it is there."""
+    """Return the scene resampled to the first date's grid, or as it is if it is on that grid."""
     info = scene.info
     same_crs = not (grid.crs and info.grid.crs) or grid.crs == info.grid.crs
     same_kind = grid.is_placed == info.grid.is_placed and not (grid.gcps or grid.rpcs)
@@ -105,14 +105,16 @@ def on_grid(grid: Grid, scene: Scene) -> Scene:
     if grid.transform is None or info.grid.transform is None:
         raise InputError(
             f"{info.name} is not on the first date's grid, and one of the two is not on a map. "
-            "Georeference or warp both, so that their pixels can be compared."
+            "Georeference or warp both, so that their pixels can be compared.",
+            code="grid-mismatch",
         )
     source = replace(info.grid, crs=info.grid.crs or grid.crs)
     outlines = boxes([replace(grid, crs=grid.crs or source.crs), source])
     if not shared_sizes(outlines[0], outlines[1:]).any():
         raise InputError(
             f"{info.name} does not overlap the first date. Pass dates of the same ground, and "
-            "check their CRS. To map other ground with the model, use apply."
+            "check their CRS. To map other ground with the model, use apply.",
+            code="grid-mismatch",
         )
     moved = replace(info, grid=grid, cell=(64, 256), nodata=(), masks=(), dtype="float32")
     return RegriddedScene(moved, scene, _offsets(info.grid, grid))

@@ -12,9 +12,12 @@ from ..arrays import Array
 from ..limits import MAX_BANDS, MAX_PIXELS, MAX_SIDE
 from ..notices import InputError, Notice
 from .bands import Bands
-from .cubes import Cube, Flag, LookedUp
+from .cubes import Cube, Flag, LookupCube
 from .grid import Grid
 from .masks import Mask
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 #: Values in a block. Opening the file for each costs little at this size, and a few blocks in
 #: flight stay far below the memory target.
@@ -23,12 +26,12 @@ BLOCK_VALUES = 8_000_000
 MATERIAL_COST = 8
 #: A small scene has smaller blocks, down to this size, so that no worker waits long for the last.
 BLOCKS_PER_WORKER, LEAST_BLOCK_PIXELS = 6, 5000
-#: Where this many rows at most are stored together, single rows are worth reading by themselves.
+#: If a file stores at most this many rows together, sampling reads single rows.
 THIN_CELL = 4
 
 
 class SingleBand(InputError):
-    """A raster has no spectra."""
+    """A raster has only one band, and so no spectra."""
 
 
 @dataclass(frozen=True)
@@ -61,16 +64,18 @@ class SceneInfo:
     #: Every file that the scene is made of. None of them may be written to.
     files: tuple[str, ...] = ()
     warnings: tuple[Notice, ...] = field(default=(), compare=False)
-    #: What it was recognised as.
+    #: What it was recognised as, in words for the report.
     product: str = ""
     dtype: str = "float32"
     #: The quality layers that leave pixels out.
     flags: tuple[Flag, ...] = ()
     #: The value that the product puts in every band outside its swath, though no file declares it.
     fill: float | None = None
-    #: The day on which it was taken, as YYYY-MM-DD, if its metadata or its name tell.
+    #: The acquisition date as YYYY-MM-DD, if its metadata or its name give one.
     date: str | None = None
-    #: A plain raster's own metadata, which may tell the product that it was made from.
+    #: True if it was read as a plain GDAL raster, and not as a sensor's product or an array.
+    is_plain_raster: bool = False
+    #: A plain raster's own metadata, which may identify the product that it was made from.
     tags: dict[str, str] = field(default_factory=dict)
 
     def inside(self, window: Window) -> Array:
@@ -94,7 +99,7 @@ class Picked(NamedTuple):
     #: Stored values as (pixels, bands), of the pixels that are True in `found`.
     values: Array
     found: Array
-    #: How many of all the window's pixels only a quality layer excludes.
+    #: How many pixels in the whole window are left out by a quality layer alone.
     flagged: int
 
 
@@ -103,7 +108,7 @@ class Block(NamedTuple):
 
     #: Stored values as (band, y, x). They are lazy if the scene is.
     values: Any
-    #: The pixels to use, and those that only a quality layer excludes.
+    #: The pixels to use, and those that are left out by a quality layer alone.
     inside: Array
     flagged: Array
 
@@ -157,21 +162,21 @@ class FileScene:
         return Block.of(values, inside, self.info.flagged(window))
 
     def picks_cheaply(self, few_rows: bool) -> bool:
-        """Say whether `pick` beats `read`, for pixels in a few rows or else all over a window."""
+        """Say whether `pick` is faster than `read`, for pixels in a few rows or anywhere."""
         if self.info.bands.alpha is not None:  # only the values tell which pixels count
             return False
-        if isinstance(self.cube, LookedUp):
+        if isinstance(self.cube, LookupCube):
             return self.cube.spectra is not None
         return few_rows and self.info.cell[0] <= THIN_CELL
 
     def pick(self, window: Window, wanted: Array) -> Picked:
-        """Return what `read(window).pick(wanted)` does, and read no more than that takes."""
+        """Return the same as `read(window).pick(wanted)`, but read only what is needed."""
         covered = self._covered(window)
         flagged = covered & self.info.flagged(window) if covered.any() else covered
         found = wanted & covered & ~flagged
         if not found.any():
             values = np.empty((0, len(self.info.bands)), self.info.dtype)
-        elif isinstance(self.cube, LookedUp):
+        elif isinstance(self.cube, LookupCube):
             values = self.cube.pick(window, found)
         else:
             rows = np.flatnonzero(found.any(axis=1)).tolist()
@@ -184,55 +189,6 @@ class FileScene:
     def but(self, **changes: Any) -> FileScene:
         """Return the scene with these changes to its `info`."""
         return replace(self, info=replace(self.info, **changes))
-
-
-def check_size(name: str, bands: int, height: int, width: int, dtype: str) -> None:
-    """Refuse what cannot be unmixed, or is beyond the limits, before anything is allocated."""
-    if "complex" in dtype:
-        raise InputError(
-            f"{name} has complex samples, as radar does. Unmixing needs reflectance or radiance."
-        )
-    if not height * width:
-        raise InputError(f"{name} has no pixels. Check how it was cut out.")
-    if bands < 2:
-        raise SingleBand(
-            f"{name} has only one band, and unmixing needs a spectrum in each pixel. Pass the "
-            "whole cube. If the bands are separate files, stack them (gdalbuildvrt -separate)."
-        )
-    if bands > MAX_BANDS:
-        raise InputError(
-            f"{name} declares {bands} bands, and the limit is {MAX_BANDS}. "
-            "Check its header, or pass a subset of the bands."
-        )
-    if max(height, width) > MAX_SIDE or height * width > MAX_PIXELS:
-        raise InputError(
-            f"{name} declares {width} × {height} pixels. The limit is {MAX_SIDE:,} a side and "
-            f"{MAX_PIXELS:,} in all. Check its header, or cut it into parts."
-        )
-
-
-def windows(
-    info: SceneInfo, block_pixels: int | None, workers: int = 1, materials: int = 0
-) -> list[Window]:
-    """Cover the scene in reading order, with whole storage cells unless the size is given."""
-    height, width = info.grid.height, info.grid.width
-    parts = BLOCKS_PER_WORKER * workers if workers > 1 else 1
-    shared_out = max(height * width // parts, LEAST_BLOCK_PIXELS)
-    budget = block_pixels or min(
-        BLOCK_VALUES // (len(info.bands) + MATERIAL_COST * materials), shared_out
-    )
-    cell_rows, cell_columns = (1, 1) if block_pixels else info.cell
-    columns = min(max(budget // (cell_rows * cell_columns), 1) * cell_columns, width)
-    rows = max(budget // (cell_rows * columns), 1) * cell_rows
-    return [
-        Window(left, top, min(columns, width - left), min(rows, height - top))
-        for top in range(0, height, rows)
-        for left in range(0, width, columns)
-    ]
-
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 @dataclass(frozen=True)
@@ -251,3 +207,50 @@ class ArrayScene:
         """Return the block in a window."""
         part = self.array.variable[(slice(None), *window.toslices())]
         return Block.of(part.data, self.info.inside(window), self.info.flagged(window))
+
+
+def check_size(name: str, bands: int, height: int, width: int, dtype: str) -> None:
+    """Refuse what cannot be unmixed, or is beyond the limits, before anything is allocated."""
+    if "complex" in dtype:
+        raise InputError(
+            f"{name} has complex samples, as radar does. Unmixing needs reflectance or radiance."
+        )
+    if not height * width:
+        raise InputError(f"{name} has no pixels. Check how it was cut out.")
+    if bands < 2:
+        raise SingleBand(
+            f"{name} has only one band, and unmixing needs a spectrum in each pixel. Pass the "
+            "whole cube. If the bands are separate files, stack them (gdalbuildvrt -separate)."
+        )
+    if bands > MAX_BANDS:
+        raise InputError(
+            f"{name} declares {bands} bands, and the limit is {MAX_BANDS}. "
+            "Check its header, or pass a subset of the bands.",
+            code="too-large",
+        )
+    if max(height, width) > MAX_SIDE or height * width > MAX_PIXELS:
+        raise InputError(
+            f"{name} declares {width} × {height} pixels. The limit is {MAX_SIDE:,} a side and "
+            f"{MAX_PIXELS:,} in all. Check its header, or cut it into parts.",
+            code="too-large",
+        )
+
+
+def windows(
+    info: SceneInfo, block_pixels: int | None, workers: int = 1, materials: int = 0
+) -> list[Window]:
+    """Split the scene into blocks, row by row. They align with its tiles unless a size is given."""
+    height, width = info.grid.height, info.grid.width
+    parts = BLOCKS_PER_WORKER * workers if workers > 1 else 1
+    shared_out = max(height * width // parts, LEAST_BLOCK_PIXELS)
+    budget = block_pixels or min(
+        BLOCK_VALUES // (len(info.bands) + MATERIAL_COST * materials), shared_out
+    )
+    cell_rows, cell_columns = (1, 1) if block_pixels else info.cell
+    columns = min(max(budget // (cell_rows * cell_columns), 1) * cell_columns, width)
+    rows = max(budget // (cell_rows * columns), 1) * cell_rows
+    return [
+        Window(left, top, min(columns, width - left), min(rows, height - top))
+        for top in range(0, height, rows)
+        for left in range(0, width, columns)
+    ]

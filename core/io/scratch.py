@@ -1,4 +1,4 @@
-"""Folders that last as long as a run. What a killed run leaves is removed by the next."""
+"""Temporary folders for one run. If a run is killed, the next one removes its folder."""
 
 from __future__ import annotations
 

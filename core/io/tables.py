@@ -16,6 +16,7 @@ from zipfile import ZipFile
 from ..dependencies import require
 from ..limits import MAX_LIBRARY_BYTES
 from ..notices import InputError, RRLbSError
+from .text import one_line
 
 _MISSING = {"", "-", "--", "—", "na", "n/a", "#n/a", "nan", "null", "none", "#nv"}
 _NUMBER = re.compile(r"[-+]?(?=[.,]?[0-9])[0-9.,]+(?:[eE][-+]?[0-9]{1,3})?%?")
@@ -32,6 +33,9 @@ _WELL_FORMED = {
 _LINES_TO_SNIFF = 60
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x3000: 0x20}
 
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
+_MOST_WORKBOOK_CELLS = 5_000_000
+
 
 @dataclass(frozen=True)
 class Row:
@@ -46,7 +50,7 @@ def narrow(cell: str) -> str:
     return cell if cell.isascii() else cell.translate(_FULL_WIDTH)
 
 
-def _bare(cell: str) -> str:
+def _normalised(cell: str) -> str:
     cell = narrow(cell).replace("−", "-").removeprefix("'").replace(" %", "%")
     return re.sub(r"[ '’\u00a0\u202f]", "", cell) if _GROUPED.fullmatch(cell) else cell
 
@@ -58,7 +62,7 @@ def is_missing(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     """Say whether a cell is a number under either decimal mark."""
-    cell = _bare(cell)
+    cell = _normalised(cell)
     return bool(_NUMBER.fullmatch(cell)) and any(f.fullmatch(cell) for f in _WELL_FORMED.values())
 
 
@@ -89,14 +93,16 @@ def split_rows(text: str, source: str) -> list[Row]:
         best = max(shares.values())
         return _split(text, next(s for s, share in shares.items() if share >= 0.75 * best))
     except csv.Error as error:
-        raise InputError(f"{source} is not a table ({error}). Export it again as CSV.") from None
+        raise InputError(
+            f"{source} is not a table ({error}). Export it again as CSV.", code="file-unreadable"
+        ) from None
 
 
 def decimal_mark(rows: list[Row], source: str) -> str:
     """Return the table's decimal mark, from the numbers that can be read only one way."""
     votes, ambiguous = {".": 0, ",": 0}, None
     for row in rows:
-        for cell in map(_bare, row.cells):
+        for cell in map(_normalised, row.cells):
             if ("." in cell or "," in cell) and _NUMBER.fullmatch(cell):
                 if _AMBIGUOUS.fullmatch(cell):
                     ambiguous = ambiguous or ((row.line, cell) if "," in cell else None)
@@ -106,7 +112,8 @@ def decimal_mark(rows: list[Row], source: str) -> str:
     if ambiguous and not any(votes.values()):
         raise InputError(
             f"In {source}, line {ambiguous[0]}, the comma in {ambiguous[1]} could mark decimals or "
-            "thousands. Save the table with decimal points and no thousands separators."
+            "thousands. Save the table with decimal points and no thousands separators.",
+            code="ambiguous-input",
         )
     return "," if votes[","] > votes["."] else "."
 
@@ -115,7 +122,7 @@ def to_number(cell: str, mark: str, line: int, source: str) -> float:
     """Return a cell's value, NaN if it is missing."""
     if is_missing(cell):
         return float("nan")
-    bare = _bare(cell)
+    bare = _normalised(cell)
     if not (_NUMBER.fullmatch(bare) and _WELL_FORMED[mark].fullmatch(bare)):
         raise InputError(
             f"In {source}, line {line}, {cell[:40]!r} is not a number with the table's decimal "
@@ -128,7 +135,7 @@ def to_number(cell: str, mark: str, line: int, source: str) -> float:
 def lone_number(value: Any) -> float | None:
     """Return an attribute as a number: NaN if it is missing, and None if it is other text.
 
-    With no table to tell, a single point or comma is the decimal mark.
+    With no other cells to judge by, a single point or comma is the decimal mark.
 
     >>> [lone_number(value) for value in (3, "0,25", "1,234.5", "40 %", "NA", "oak")]
     [3.0, 0.25, 1234.5, 0.4, nan, None]
@@ -140,11 +147,13 @@ def lone_number(value: Any) -> float | None:
     if not isinstance(value, str) or not is_number(cell := value.strip()):
         return None
     marks = sorted(".,", key=cell.rfind, reverse=True)
-    return to_number(cell, next(m for m in marks if _WELL_FORMED[m].fullmatch(_bare(cell))), 0, "")
+    return to_number(
+        cell, next(m for m in marks if _WELL_FORMED[m].fullmatch(_normalised(cell))), 0, ""
+    )
 
 
 def split_records(text: str, source: str) -> list[dict[str, str]]:
-    """Return the `records_in` a table of words."""
+    """Return the rows of a table by column title, split by the separator that gives most cells."""
 
     def usual_width(separator: str) -> float:
         widths = sorted(len(row.cells) for row in _split(text, separator, _LINES_TO_SNIFF))
@@ -153,12 +162,14 @@ def split_records(text: str, source: str) -> list[dict[str, str]]:
     try:
         rows = _split(text, max("\t;|,", key=usual_width))
     except csv.Error as error:
-        raise InputError(f"{source} is not a table ({error}). Export it again as CSV.") from None
+        raise InputError(
+            f"{source} is not a table ({error}). Export it again as CSV.", code="file-unreadable"
+        ) from None
     return records_in(rows)
 
 
 def records_in(rows: list[Row]) -> list[dict[str, str]]:
-    """Return each row by the labels in the first full one."""
+    """Return each row as a dict by column title. Lines of one cell above the titles are skipped."""
     rows, filled = list(rows), [sum(map(bool, row.cells)) for row in rows]
     while len(rows) > 1 and filled.pop(0) < min(2, max(filled)):
         rows.pop(0)  # a title
@@ -172,11 +183,7 @@ def records_in(rows: list[Row]) -> list[dict[str, str]]:
     ]
 
 
-WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
-MOST_CELLS = 5_000_000
-
-
-def _check_parts(data: bytes) -> None:
+def _check_workbook_parts(data: bytes) -> None:
     """Refuse what would unpack to an absurd size, or have the XML parser expand entities."""
     with ZipFile(io.BytesIO(data)) as archive:
         if sum(part.file_size for part in archive.infolist()) > MAX_LIBRARY_BYTES:
@@ -187,19 +194,19 @@ def _check_parts(data: bytes) -> None:
 
 
 def _sheets(data: bytes, path: Path) -> dict[str, list[Row]]:
-    _check_parts(data)
+    _check_workbook_parts(data)
     openpyxl, sheets, size = require("openpyxl", path.name), {}, 0
     for sheet in openpyxl.load_workbook(io.BytesIO(data), True, data_only=True).worksheets:
         sheet.reset_dimensions()  # some programs state them wrongly
         rows = []
         for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
-            if (size := size + len(values) + 1) > MOST_CELLS:
-                raise ValueError(f"it has over {MOST_CELLS:,} cells")
+            if (size := size + len(values) + 1) > _MOST_WORKBOOK_CELLS:
+                raise ValueError(f"it has over {_MOST_WORKBOOK_CELLS:,} cells")
             cells = ["" if value is None else str(value).strip() for value in values]
             rows += [Row(line, cells)] if any(cells) else []
         width = max((len(row.cells) for row in rows), default=0)
-        if width * len(rows) > MOST_CELLS:
-            raise ValueError(f"it has over {MOST_CELLS:,} cells")
+        if width * len(rows) > _MOST_WORKBOOK_CELLS:
+            raise ValueError(f"it has over {_MOST_WORKBOOK_CELLS:,} cells")
         sheets[sheet.title] = [Row(r.line, r.cells + [""] * (width - len(r.cells))) for r in rows]
     return {title: rows for title, rows in sheets.items() if rows}
 
@@ -207,11 +214,16 @@ def _sheets(data: bytes, path: Path) -> dict[str, list[Row]]:
 def read_sheets(data: bytes, path: Path) -> dict[str, list[Row]]:
     """Return the rows of each sheet that has any, by its title."""
     if path.suffix.lower() in (".xls", ".ods"):
-        raise InputError(f"{path} is in an unsupported workbook format. Save it as .xlsx.")
+        raise InputError(
+            f"{path} is in an unsupported workbook format. Save it as .xlsx.",
+            code="file-unreadable",
+        )
     try:
         return _sheets(data, path)
     except RRLbSError:
         raise
     except Exception as error:  # openpyxl passes on whatever its parsers raise
-        cause = " ".join(str(error).split())[:120]
-        raise InputError(f"{path} cannot be read ({cause}). Save it again as .xlsx.") from None
+        cause = one_line(error)[:120]
+        raise InputError(
+            f"{path} cannot be read ({cause}). Save it again as .xlsx.", code="file-unreadable"
+        ) from None

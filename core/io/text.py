@@ -1,4 +1,4 @@
-"""Text files as people save them, dates in text, and tables that spreadsheets can open."""
+"""Text: reading files in any encoding, writing CSV for spreadsheets, and finding dates."""
 
 from __future__ import annotations
 
@@ -14,13 +14,23 @@ from typing import Any
 
 from ..notices import InputError, Severity, Warn, no_warning
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+#: Metadata keys for the acquisition date. TIFF's own DateTime is when the file was written.
+_DATE_KEY = re.compile(
+    r"acquisition(date|time|datetime)|(date|time)acquired|sensing(date|time|start)|"
+    r"timecoveragestart|productstarttime|start(date)?time|date|datetime"
+)
+_YEAR = r"(19[7-9]\d|20\d\d)"
+#: In products' names a time of day may follow at once. HLS and MODIS count the day of the year.
+_DAY = re.compile(rf"(?<!\d){_YEAR}([-_./]?)(\d\d)\2(\d\d)(?=\d{{6}}(?!\d)|\D|$)")
+_DAY_OF_YEAR = re.compile(rf"\.A?{_YEAR}(\d{{3}})(?=T\d{{6}}|\.)")
 
 
 def one_line(error: BaseException) -> str:
@@ -35,19 +45,23 @@ def read_bytes(path: Path, limit: int) -> bytes:
         if size > limit:
             raise InputError(
                 f"{path} has {size / 2**20:.0f} MB, and the limit for such a file is "
-                f"{limit // 2**20} MB. Check that it is the right file, or split it."
+                f"{limit // 2**20} MB. Check that it is the right file, or split it.",
+                code="too-large",
             )
         if not size:
-            raise InputError(f"{path} is empty. Copy or export it again.")
+            raise InputError(f"{path} is empty. Copy or export it again.", code="file-unreadable")
         return path.read_bytes()
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+        code = "file-missing" if isinstance(error, FileNotFoundError) else "file-unreadable"
+        raise InputError(
+            f"Cannot read {path}: {error.strerror}. Check the path.", code=code
+        ) from None
 
 
 def read_text(path: Path, limit: int, warn: Warn = no_warning) -> str:
     """Return a file's text, with plain newlines."""
     data = read_bytes(path, limit)
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and data[:400].count(0) > len(data[:400]) // 4:  # UTF-16 with no mark
         encoding = "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"
     try:
@@ -62,7 +76,10 @@ def read_text(path: Path, limit: int, warn: Warn = no_warning) -> str:
         )
     text = text.rstrip("\0\x1a").replace("\ufeff", "")
     if "\0" in text:
-        raise InputError(f"{path} is not a text file. Export it as CSV, or pass the right file.")
+        raise InputError(
+            f"{path} is not a text file. Export it as CSV, or pass the right file.",
+            code="file-unreadable",
+        )
     return re.sub(r"\r+\n|\r", "\n", text)
 
 
@@ -91,17 +108,6 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]
         csv.writer(file, lineterminator="\n").writerows(cells)
 
 
-#: The keys under which formats state it. TIFF's own DateTime is when the file was written.
-_KEY = re.compile(
-    r"acquisition(date|time|datetime)|(date|time)acquired|sensing(date|time|start)|"
-    r"timecoveragestart|productstarttime|start(date)?time|date|datetime"
-)
-_YEAR = r"(19[7-9]\d|20\d\d)"
-#: In products' names a time of day may follow at once. HLS and MODIS count the day of the year.
-_DAY = re.compile(rf"(?<!\d){_YEAR}([-_./]?)(\d\d)\2(\d\d)(?=\d{{6}}(?!\d)|\D|$)")
-_DAY_OF_YEAR = re.compile(rf"\.A?{_YEAR}(\d{{3}})(?=T\d{{6}}|\.)")
-
-
 def date_in(text: str) -> str | None:
     """Return the first date in a name or a time stamp.
 
@@ -122,7 +128,7 @@ def date_in(text: str) -> str | None:
 def stated_date(tags: Mapping[str, Any]) -> str | None:
     """Return the date that a file's metadata give."""
     values = (
-        v for key, v in tags.items() if _KEY.fullmatch(re.sub("[^a-z]", "", str(key).lower()))
+        v for key, v in tags.items() if _DATE_KEY.fullmatch(re.sub("[^a-z]", "", str(key).lower()))
     )
     return next(filter(None, (date_in(str(value)[:80]) for value in values)), None)
 

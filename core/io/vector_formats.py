@@ -35,23 +35,33 @@ from .xml import parse_xml, read_xml
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", *WORKBOOK_SUFFIXES)
 
-_UNIT = r"(dd|deg|degrees?|m|wgs84|utm|coords?|coordinates?)*"
+_COORDINATE_UNIT = r"(dd|deg|degrees?|m|wgs84|utm|coords?|coordinates?)*"
 #: Patterns for the x and y columns, and the EPSG code that they imply, or 0.
 #: Degrees come first, because their CRS is known.
 _COORDINATE_COLUMNS = (
     (
-        rf"(decimal|gps)?(lon|long|lng|longitude){_UNIT}",
-        rf"(decimal|gps)?(lat|latitude){_UNIT}",
+        rf"(decimal|gps)?(lon|long|lng|longitude){_COORDINATE_UNIT}",
+        rf"(decimal|gps)?(lat|latitude){_COORDINATE_UNIT}",
         4326,
     ),
     (
-        rf"(utm|map|point)?(x|east|easting){_UNIT}|utme",
-        rf"(utm|map|point)?(y|north|northing){_UNIT}|utmn",
+        rf"(utm|map|point)?(x|east|easting){_COORDINATE_UNIT}|utme",
+        rf"(utm|map|point)?(y|north|northing){_COORDINATE_UNIT}|utmn",
         0,
     ),
 )
 _WKT_COLUMN, _CRS_COLUMN = "wkt|wktgeom|geom|geometry|thegeom", "epsg|epsgcode|crs|srid"
 _WKT_TYPES = ("Point", "MultiPoint", "LineString", "MultiLineString", "Polygon", "MultiPolygon")
+
+KML_SUFFIXES = (".kml", ".kmz")
+#: The attributes that hold a placemark's folder, and an ENVI region's name.
+FOLDER_FIELD, NAME_FIELD = "folder", "name"
+#: KML folders that are nested deeper than this are ignored.
+_MOST_FOLDER_DEPTH = 50
+
+#: Used in place of a CRS when the coordinates are columns and rows of the scene.
+PIXELS = "pixels"
+_Regions = tuple[list[tuple[Shape, Record]], str]
 
 
 def _find_column(fields: Sequence[str], pattern: str) -> str | None:
@@ -149,12 +159,6 @@ def read_records(path: Path) -> list[Record]:
     return [{from_text_cell(k): from_text_cell(cell) for k, cell in row.items()} for row in best]
 
 
-KML_SUFFIXES = (".kml", ".kmz")
-FOLDER_FIELD = "folder"
-#: Deeper folders are not looked into.
-MOST_DEPTH = 50
-
-
 def _kml_document(path: Path) -> bytes:
     if path.suffix.lower() == ".kml":
         return read_bytes(path, MAX_SIDECAR_BYTES)
@@ -174,7 +178,9 @@ def _kml_document(path: Path) -> bytes:
         zlib.error,
     ) as error:
         cause = str(error) or "it holds no KML"
-        raise InputError(f"{path} cannot be read ({cause}). Save it again as KML.") from None
+        raise InputError(
+            f"{path} cannot be read ({cause}). Save it again as KML.", code="file-unreadable"
+        ) from None
 
 
 def _kml_positions(element: Any) -> list[list[float]]:
@@ -217,7 +223,7 @@ def _placemarks(parent: Any, folder: str, depth: int = 0) -> Iterator[tuple[Shap
             row |= {e.get("name", ""): e.findtext("value", "") for e in child.iter("data")}
             row |= {e.get("name", ""): e.text or "" for e in child.iter("simpledata")}
             yield _kml_shape(child), row
-        elif child.tag in ("folder", "document") and depth < MOST_DEPTH:
+        elif child.tag in ("folder", "document") and depth < _MOST_FOLDER_DEPTH:
             yield from _placemarks(child, child.findtext("name", folder).strip(), depth + 1)
 
 
@@ -229,12 +235,6 @@ def read_placemarks(path: Path) -> list[tuple[Shape | None, Record]]:
     XML entities.
     """
     return list(_placemarks(parse_xml(_kml_document(path), path), ""))
-
-
-NAME_FIELD = "name"
-#: Used in place of a CRS when the coordinates are columns and rows of the scene.
-PIXELS = "pixels"
-_Regions = tuple[list[tuple[Shape, Record]], str]
 
 
 def is_regions(path: Path) -> bool:
@@ -313,5 +313,6 @@ def read_regions(path: Path) -> _Regions:
     except ValueError as error:
         raise InputError(
             f"The regions in {path} cannot be read ({str(error)[:120]}). Export them from ENVI as "
-            "a shapefile or a classification image."
+            "a shapefile or a classification image.",
+            code="file-unreadable",
         ) from None

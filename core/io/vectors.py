@@ -88,7 +88,7 @@ def parse_geojson(text: str, name: str) -> Features:
             )
     except (ValueError, KeyError, AttributeError, TypeError, RecursionError):
         pass
-    raise InputError(f"{name} holds no valid GeoJSON. Export it again.")
+    raise InputError(f"{name} holds no valid GeoJSON. Export it again.", code="file-unreadable")
 
 
 def is_raster(source: str | Path) -> bool:
@@ -144,7 +144,7 @@ def read_features(source: str | Path) -> Features:
     if suffix in GEOJSON:
         return parse_geojson(read_text(path, MAX_LIBRARY_BYTES), str(path))
     if not path.is_file():
-        raise InputError(f"{path} does not exist. Check the path.")
+        raise InputError(f"{path} does not exist. Check the path.", code="file-missing")
     if vector_formats.is_regions(path):
         return _from_pairs(path, *vector_formats.read_regions(path), vector_formats.NAME_FIELD)
     if suffix in vector_formats.KML_SUFFIXES:
@@ -169,13 +169,19 @@ def _exact_epsg(crs: CRS) -> int | None:
 def check_suffix(path: Path) -> None:
     """Refuse a name whose format cannot be written."""
     if path.suffix.lower() not in (".gpkg", *GEOJSON):
-        raise OutputError(f"Cannot write {path.name} in that format. End it in .gpkg or .geojson.")
+        raise OutputError(
+            f"Cannot write {path.name} in that format. End it in .gpkg or .geojson.",
+            parameter="output",
+        )
 
 
 def _geojson(layer: Features) -> str:
     crs = CRS.from_user_input(layer.crs) if layer.crs else None
     if crs is None:
-        raise OutputError("GeoJSON cannot hold a layer that has no CRS. End the name in .gpkg.")
+        raise OutputError(
+            "GeoJSON cannot hold a layer that has no CRS. End the name in .gpkg.",
+            parameter="output",
+        )
     name = f"urn:ogc:def:crs:EPSG::{epsg}" if (epsg := _exact_epsg(crs)) else crs.to_wkt()
     named = {"type": "name", "properties": {"name": name}}
     return json.dumps(layer.__geo_interface__ | {"crs": named}, indent=1)

@@ -22,7 +22,7 @@ def read_xml(path: Path) -> Any:
 
 
 def parse_xml(data: bytes, path: Path) -> Any:
-    """Do `read_xml` on a file's content."""
+    """Return the root element of XML bytes, as `read_xml` does. `path` is for messages."""
     builder, parser = TreeBuilder(), expat.ParserCreate()
 
     def plain(tag: str) -> str:
@@ -42,7 +42,9 @@ def parse_xml(data: bytes, path: Path) -> Any:
             raise ValueError("it has far more elements than any product's")
         parser.Parse(data, True)
     except (expat.ExpatError, ValueError, LookupError) as error:
-        raise InputError(f"{path} is not valid XML ({error}). Download or save it again.") from None
+        raise InputError(
+            f"{path} is not valid XML ({error}). Download or save it again.", code="file-unreadable"
+        ) from None
     return builder.close()
 
 

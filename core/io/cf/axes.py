@@ -12,7 +12,7 @@ import numpy as np
 from ...arrays import Array
 from ...notices import InputError, Notice
 from ..bands import Bands, stated_unit, to_nanometres, wavelengths_in_names
-from ..containers.variables import plain
+from ..containers.variables import plain_value
 from ..decoder import ABSURD, Ranges
 
 Variables = Mapping[str, Any]
@@ -21,9 +21,9 @@ WAVELENGTH = (
     r"(band_|cent(er|re|ral)_)?(wave_?lengths?|wave_?numbers?|wvl?|wl|lambda)"
     r"(_nm|_um|_3d|_cent(er|re)s?)?"
 )
-#: What the rows of a map are called, as against those of a swath.
+#: Names of a map's row dimension. A swath's rows have other names.
 MAP_ROWS = r"(ortho_)?y|lat|latitude|northing|ydim"
-_NAMES = {
+_AXIS_NAMES = {
     "band": rf"{WAVELENGTH}|(n_?|number_of_)?(bands?|channels?)|spectral",
     "row": rf"{MAP_ROWS}|rows?|(number_of_|scan_?)?lines?|downtrack|along_?track",
     "column": (
@@ -31,7 +31,14 @@ _NAMES = {
         r"col(umn)?s?|samples?|(a?cross)_?track|pixels_per_line"
     ),
 }
-_ORDERS = {"first": 0, "middle": 1, "last": 2}
+_BAND_AXES = {"first": 0, "middle": 1, "last": 2}
+
+_WIDTH_NAMES = r"fwhms?(_nm)?|full_width_half_max|band_?widths?|bandpass"
+_BAND_NAMES = r"(bands?|channels?|variable)|((band|channel|common)_?)?names?"
+#: A `scale_factor` of one of these is a divisor, as in NEON and ENVI files.
+DIVISORS = (1e2, 1e3, 1e4, 1e5)
+#: Values under this may be reflectance. Values that still need scaling are larger.
+MOST_REFLECTANCE = 2.0
 
 
 def last_name(path: str) -> str:
@@ -40,7 +47,7 @@ def last_name(path: str) -> str:
 
 
 def role_of(name: str, variable: Any = None) -> str | None:
-    """Return band, row or column, if a coordinate's attributes or its name tell."""
+    """Return "band", "row" or "column" from a coordinate's attributes or name, or None."""
     attrs = variable.attrs if variable is not None else {}
     standard, units = str(attrs.get("standard_name", "")), str(attrs.get("units", "")).lower()
     if "wavelength" in standard or "wavenumber" in standard or stated_unit(units) in (1, 1e3, 0.1):
@@ -57,7 +64,7 @@ def role_of(name: str, variable: Any = None) -> str | None:
         ):
             return role
     return next(
-        (role for role, form in _NAMES.items() if re.fullmatch(form, last_name(name))), None
+        (role for role, form in _AXIS_NAMES.items() if re.fullmatch(form, last_name(name))), None
     )
 
 
@@ -108,7 +115,7 @@ def find_axes(
             free = [axis for axis in free if axis not in pair]  # a swath's latitudes lie on these
     choices = [axis for axis in axes if roles[axis] == "band"] or free
     if given:
-        band = axes[_ORDERS[given]]
+        band = axes[_BAND_AXES[given]]
     elif len(choices) == 1 or (choices and guess):
         band = choices[0]
     elif not choices:  # GDAL calls the last two axes y and x, whatever they are
@@ -118,6 +125,7 @@ def find_axes(
             f"{name} is {sizes}, and does not say which of those is the bands. Set the band axis "
             "(--band-axis) to first, middle or last.",
             parameter="band_axis",
+            code="ambiguous-input",
         )
     rows, columns = (axis for axis in axes if axis != band)
     transposed = (
@@ -128,27 +136,19 @@ def find_axes(
     return (band, columns, rows) if transposed else (band, rows, columns)
 
 
-_WIDTH = r"fwhms?(_nm)?|full_width_half_max|band_?widths?|bandpass"
-_BAND_NAMES = r"(bands?|channels?|variable)|((band|channel|common)_?)?names?"
-#: As a `scale_factor`, these can only be meant to divide, as NEON's and ENVI's are.
-DIVISORS = (1e2, 1e3, 1e4, 1e5)
-#: Reflectance stays under this. Stored numbers that are to be scaled down do not.
-MOST_REFLECTANCE = 2.0
-
-
 def numbers(value: Any) -> Array:
     """Return an attribute or an array as a row of floats, which is empty if it holds none."""
     if isinstance(value, str):
         value = re.findall(r"[^\s,{}\[\]]+", value)
     try:
         flat = np.ravel(() if value is None else value)
-        # By way of text, so that a float32 450.1 stays 450.1.
+        # Converted through text, so that a float32 450.1 stays 450.1.
         return (flat.astype(str) if flat.dtype == np.float32 else flat).astype(float)
     except (TypeError, ValueError):
         return np.empty(0)
 
 
-def _listed(
+def _per_band_values(
     pattern: str, count: int, attrs: Mapping[str, Any], lists: Variables
 ) -> tuple[Array, str]:
     """Return the first matching variable or attribute with a value for each band, and its unit."""
@@ -162,7 +162,7 @@ def _listed(
     return np.full(count, np.nan), ""
 
 
-def _factor(
+def _per_band_factor(
     keys: Sequence[str], default: float, count: int, stated: Mapping[str, Any], name: str
 ) -> Array:
     for key in keys:
@@ -177,47 +177,47 @@ def _factor(
     return np.full(count, default)
 
 
-def _names(attrs: Mapping[str, Any], lists: Variables, count: int) -> tuple[str, ...]:
+def _band_names(attrs: Mapping[str, Any], lists: Variables, count: int) -> tuple[str, ...]:
     """Return the bands' names, from a coordinate of text or else from rioxarray's `long_name`."""
     for key, variable in lists.items():
         if variable.dtype.kind in "OSU" and re.fullmatch(_BAND_NAMES, last_name(key)):
-            return tuple(str(plain(name)) for name in np.ravel(variable.values))
+            return tuple(str(plain_value(name)) for name in np.ravel(variable.values))
     listed = attrs.get("long_name", "")
     return tuple(str(name or "") for name in listed) if np.size(listed) == count > 1 else ()
 
 
 def bands_of(attrs: Mapping[str, Any], lists: Variables, count: int, name: str) -> Bands:
     """Return the bands of a cube with these attributes. `lists` lie along its band axis."""
-    centres, unit = _listed(WAVELENGTH, count, attrs, lists)
+    centres, unit = _per_band_values(WAVELENGTH, count, attrs, lists)
     for key, variable in lists.items() if np.isnan(centres).all() else ():
         if role_of("", variable) == "band" and not re.search("fwhm|width|pass", last_name(key)):
-            centres, unit = _listed(".*", count, {}, {key: variable})
+            centres, unit = _per_band_values(".*", count, {}, {key: variable})
             break
-    widths, width_unit = _listed(_WIDTH, count, attrs, lists)
+    widths, width_unit = _per_band_values(_WIDTH_NAMES, count, attrs, lists)
     unit = unit if stated_unit(unit) is not None else str(attrs.get("wavelength_units", ""))
     if stated_unit(width_unit) not in (None, stated_unit(unit)):
         centres, widths = to_nanometres(unit, centres)[0], to_nanometres(width_unit, widths)[0]
     else:
         centres, widths = to_nanometres(unit, centres, widths)
-    names = _names(attrs, lists, count)
+    names = _band_names(attrs, lists, count)
     if np.isnan(centres).all() and names:
-        described = _names(attrs, {}, count)
+        described = _band_names(attrs, {}, count)
         centres = wavelengths_in_names(described or names)
 
     factors = ("scales", "scale_factor", "offsets", "add_offset")
     stated = {**attrs, **{key: lists[key].values for key in factors if key in lists}}
     scale, offset = (
-        _factor(factors[:2], 1, count, stated, name),
-        _factor(factors[2:], 0, count, stated, name),
+        _per_band_factor(factors[:2], 1, count, stated, name),
+        _per_band_factor(factors[2:], 0, count, stated, name),
     )
-    divisor = _factor(["reflectance_scale_factor"], 1, count, stated, name)
+    divisor = _per_band_factor(["reflectance_scale_factor"], 1, count, stated, name)
     if (scale == 1).all() and divisor.all():
         scale, offset = scale / divisor, offset / divisor
     keys = ("_FillValue", "nodata", "missing_value", "nodatavals", "data_ignore_value")
     fills = _as_stored(np.hstack([numbers(attrs.get(key)) for key in keys]), attrs)
     return replace(
         Bands.of(np.where(centres > 0, centres, np.nan), widths, scale, offset),
-        flagged=_listed("bbl|good_wavelengths", count, attrs, lists)[0] == 0,
+        flagged=_per_band_values("bbl|good_wavelengths", count, attrs, lists)[0] == 0,
         nodata=tuple(sorted(set(fills[~np.isnan(fills)].tolist()))),
         names=names,
     )
@@ -248,7 +248,7 @@ def invalid_ranges(attrs: Mapping[str, Any]) -> Ranges:
 
 
 def has_doubtful_scale(bands: Bands, dtype: Any) -> bool:
-    """Say whether the values must be seen to tell what the scale means."""
+    """Say whether the scale may be stale or a divisor, which only the values can show."""
     return dtype.kind == "f" or float(np.median(bands.scale)) in DIVISORS
 
 
@@ -284,5 +284,6 @@ def without_stale_scale(
         return bands, ()
     raise InputError(
         f"{name} has values near {high:.3g} and a scale_factor of {scale:g}, which may have been "
-        "applied already. Remove scale_factor from its attributes, after applying it if need be."
+        "applied already. Remove scale_factor from its attributes, after applying it if need be.",
+        code="ambiguous-input",
     )

@@ -20,7 +20,7 @@ ON_GRID = 0.1
 #: A swath keeps this many control points along each side.
 POINTS = 24
 DEGREES = "EPSG:4326"
-#: A count of lines or samples starts below this, and a UTM easting does not.
+#: Line and sample numbers start below this, and UTM eastings above it.
 MOST_COUNT = 100_000
 
 
@@ -85,7 +85,9 @@ def _coordinate(
     return min(found, key=lambda item: _is_degrees(*item), default=None)
 
 
-def _fitted(rows: Array, columns: Array, x: Array, y: Array, slack: float) -> Affine | None:
+def _fitted_transform(
+    rows: Array, columns: Array, x: Array, y: Array, slack: float
+) -> Affine | None:
     """Return the transform that puts these pixel centres at x and y, if there is one."""
     design = np.column_stack([columns.ravel(), rows.ravel(), np.ones(rows.size)])
     places = np.column_stack([x.ravel(), y.ravel()])
@@ -100,7 +102,7 @@ def _fitted(rows: Array, columns: Array, x: Array, y: Array, slack: float) -> Af
     return Affine(*(float(f"{term:.13g}") for term in terms.T.flat))
 
 
-def control_points(rows: Array, columns: Array, lon: Array, lat: Array) -> tuple[Any, ...]:
+def _control_points(rows: Array, columns: Array, lon: Array, lat: Array) -> tuple[Any, ...]:
     """Return a GCP for each of these pixel centres that has a place."""
     known = (np.abs(lat) <= 90) & (np.abs(lon) <= 360)
     if known.sum() < 3:
@@ -124,7 +126,7 @@ def swath_grid(lon: Any, lat: Any) -> Grid:
     """Return a grid with control points from (rows, columns) longitudes and latitudes."""
     rows, columns = map(_spaced_indices, lat.shape)
     centres = np.meshgrid(rows + 0.5, columns + 0.5, indexing="ij")
-    points = control_points(
+    points = _control_points(
         centres[0], centres[1], _sampled(lon, rows, columns), _sampled(lat, rows, columns)
     )
     return Grid(
@@ -160,7 +162,7 @@ def grid_of(
     ]
     located = [(north, east) for north, east in pairs if north and east]
     if len(located) == 2 and not crs and not _is_degrees(*located[0][0]):
-        located.pop(0)  # the first only count lines, or are in a CRS that is not stated
+        located.pop(0)  # the 1-D pair only counts lines, or is in a CRS that is not stated
     elif crs and not stated:  # a swath keeps the CRS of its granule's map
         located = [pair for pair in located if not all(_counts_pixels(*axis) for axis in pair)]
     if not located:
@@ -185,14 +187,14 @@ def grid_of(
         * np.nan_to_num(np.abs([x, y])).max(initial=0)
         * (east.dtype == "f4")
     )
-    transform = _fitted(centres[0], centres[1], x, y, rounding)
+    transform = _fitted_transform(centres[0], centres[1], x, y, rounding)
     if transform is None and stated and min(height, width) == 1:
         a, b, _, d, e, _ = stated[:6]
         transform = Affine(a, b, x[0, 0] - (a + b) / 2, d, e, y[0, 0] - (d + e) / 2)
     if transform or not crs:
         return Grid(height, width, transform, crs)
     if degrees:
-        points = control_points(centres[0], centres[1], x, y)
+        points = _control_points(centres[0], centres[1], x, y)
         return Grid(height, width, None, crs if points else None, points)
     places = np.column_stack([values.ravel() for values in (*centres, x, y)]).tolist()
     return Grid(height, width, None, crs, tuple(GroundControlPoint(*point) for point in places))

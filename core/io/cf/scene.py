@@ -1,4 +1,4 @@
-"""A whole scene from a cube, or from a variable for each band."""
+"""Build a scene from the arrays of a netCDF or HDF5 file: a cube, or a variable for each band."""
 
 from __future__ import annotations
 
@@ -9,14 +9,25 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from rasterio.windows import Window
 
+from ...arrays import Array
 from ...notices import InputError
 from ..bands import Bands
 from ..containers.variables import Container, Variable
-from ..cubes import ArrayCube, Flag, Unflagged
+from ..cubes import ArrayCube, Flag, FlagCoverage
 from ..scene import FileScene, SceneInfo, check_size
 from ..text import stated_date
-from .axes import Variables, along, bands_of, find_axes, invalid_ranges, numbers, role_of
+from .axes import (
+    Variables,
+    along,
+    bands_of,
+    find_axes,
+    invalid_ranges,
+    numbers,
+    role_of,
+    without_stale_scale,
+)
 from .georeferencing import grid_of
 
 #: A flag leaves pixels out if its meaning matches the first pattern, and not the second.
@@ -67,7 +78,7 @@ def joined(parts: Sequence[Bands]) -> Bands:
     )
 
 
-def _flags(cube: ArrayCube, variables: Variables, wanted: str) -> tuple[Flag, ...]:
+def _cf_flags(cube: ArrayCube, variables: Variables, wanted: str) -> tuple[Flag, ...]:
     """Return the CF flags whose meaning matches a pattern."""
     flags = []
     for variable in along(cube.variable, cube.axes[1:], variables).values():
@@ -83,7 +94,7 @@ def _flags(cube: ArrayCube, variables: Variables, wanted: str) -> tuple[Flag, ..
     return tuple(flags)
 
 
-def on_cube(
+def scene_from_cube(
     container: Container, cube: ArrayCube, product: str, bands: Bands | None = None
 ) -> FileScene:
     """Build a scene from an array's CF metadata. A product's reader then adds what it knows."""
@@ -107,14 +118,14 @@ def on_cube(
         files=(file,),
         product=product,
         dtype=variable.dtype.name,
-        flags=_flags(cube, variables, _OBSCURED),
+        flags=_cf_flags(cube, variables, _OBSCURED),
         date=stated_date(container.groups[""]),
     )
-    fill = _flags(cube, variables, _FILL)
-    return FileScene(info, cube, Unflagged(fill) if fill else None)
+    fill = _cf_flags(cube, variables, _FILL)
+    return FileScene(info, cube, FlagCoverage(fill) if fill else None)
 
 
-def cube_of(
+def product_cube(
     container: Container, path: str, axes: tuple[int | None, int, int], shape: tuple[int, ...] = ()
 ) -> ArrayCube:
     """Return a product's array with these axes. Its rows and columns must match any `shape`."""
@@ -122,13 +133,31 @@ def cube_of(
     cube = ArrayCube(variable, axes)
     fits = len(variable.shape) == 3 - (axes[0] is None) and variable.dtype.kind in "iuf"
     if not fits or (shape and cube.shape[1:] != shape):
-        raise InputError(f"{path} in {container.file} has the wrong shape. Download it again.")
+        raise InputError(
+            f"{path} in {container.file} has the wrong shape. Download it again.",
+            code="file-unreadable",
+        )
     return cube
 
 
 def named_cube(container: Container, path: str, band_axis: str | None = None) -> ArrayCube:
-    """Return a product's cube by the names of its dimensions. Unnamed, its bands are last."""
+    """Return a product's cube, with its axes found by name. If they have none, bands are last."""
     variable = container.needed(path)
     if not band_axis and not any(map(role_of, variable.dims)):
-        return cube_of(container, path, (2, 0, 1))
+        return product_cube(container, path, (2, 0, 1))
     return ArrayCube(variable, find_axes(variable, container.variables, container.file, band_axis))
+
+
+def _some_values(scene: FileScene) -> Array:
+    """Return a few rows from the middle of a scene, to judge the size of its values."""
+    grid = scene.info.grid
+    width, height = min(grid.width, 2000), min(grid.height, 8)
+    return scene.cube.read(
+        Window((grid.width - width) // 2, (grid.height - height) // 2, width, height)
+    )
+
+
+def with_checked_scale(scene: FileScene, name: str) -> FileScene:
+    """Return the scene without a scale that its values have already, and warn if there was one."""
+    bands, notes = without_stale_scale(scene.info.bands, lambda: _some_values(scene), name)
+    return scene.but(bands=bands, warnings=(*scene.info.warnings, *notes))

@@ -12,16 +12,23 @@ import numpy as np
 
 from ...arrays import Array
 from ...dependencies import require
-from .variables import Attributes, Container, Index, RawArray, Variable, plain
+from .variables import Attributes, Container, Index, RawArray, Variable, plain_value
 
-#: Only netCDF's own bookkeeping has this name.
+#: netCDF-4 gives this name to the placeholder of a dimension that has no coordinates.
 _BARE_DIMENSION = "This is a netCDF dimension but not"
-WIDEST_LAYER = 4096
+#: A `RawArray` reads whole rows, and one row of a matrix of spectra may hold every pixel.
+_WIDEST_RAW_LAYER = 4096
+
+#: GDAL's HDF5 driver shares state between handles.
+_GDAL_LOCK = threading.Lock()
+
+#: Warning filters are global, so threads take turns.
+_CLASSIC_LOCK = threading.Lock()
 
 
-def _attributes(item: Any) -> Attributes:
+def _h5py_attributes(item: Any) -> Attributes:
     links = ("DIMENSION_LIST", "REFERENCE_LIST")
-    return {key: plain(item.attrs[key]) for key in item.attrs if key not in links}
+    return {key: plain_value(item.attrs[key]) for key in item.attrs if key not in links}
 
 
 def _h5py_file(name: str) -> Any:
@@ -29,7 +36,7 @@ def _h5py_file(name: str) -> Any:
 
 
 def _read_h5py(variable: Variable, index: Index) -> Array:
-    """Read part of an array. A plain one bypasses h5py, which serialises threads."""
+    """Read part of an array. A contiguous one bypasses h5py, which blocks other threads."""
     is_box = len(index) == len(variable.shape) and all(part.step in (None, 1) for part in index)
     if variable.raw and is_box:
         return variable.raw[index] if len(index) == 3 else variable.raw[(slice(None), *index)][0]
@@ -37,10 +44,9 @@ def _read_h5py(variable: Variable, index: Index) -> Array:
         return file[variable.path][index]
 
 
-def _raw(name: str, item: Any) -> RawArray | None:
+def _raw_array(name: str, item: Any) -> RawArray | None:
     """Return a cube's or a layer's place in the file, if it is contiguous plain numbers."""
-    # Rows are read whole, and a matrix of spectra may have all the pixels in each.
-    is_layer = item.ndim == 2 and item.shape[1] <= WIDEST_LAYER
+    is_layer = item.ndim == 2 and item.shape[1] <= _WIDEST_RAW_LAYER
     offset = item.id.get_offset() if (is_layer or item.ndim == 3) and item.size else None
     plain_numbers = item.dtype.kind in "iuf" and item.id.get_type() == require(
         "h5py", name
@@ -51,11 +57,11 @@ def _raw(name: str, item: Any) -> RawArray | None:
 
 
 def open_with_h5py(name: str) -> Container:
-    """Return the file's arrays and attributes."""
+    """List the arrays and attributes of an HDF5 file, through h5py."""
     found = Container(name, {}, {})
 
     def visit(path: str, item: Any) -> None:
-        attrs = _attributes(item)
+        attrs = _h5py_attributes(item)
         if not hasattr(item, "shape"):
             found.groups[path] = attrs
         elif item.shape is not None and not str(attrs.get("NAME")).startswith(_BARE_DIMENSION):
@@ -63,7 +69,7 @@ def open_with_h5py(name: str) -> Container:
             names = [path] if is_scale else [d[0].name if len(d) else d.label for d in item.dims]
             layout = tuple(dim.rpartition("/")[2] for dim in names), item.shape, item.dtype
             found.variables[path] = Variable(
-                name, path, *layout, attrs, item.chunks, _read_h5py, _raw(name, item)
+                name, path, *layout, attrs, item.chunks, _read_h5py, _raw_array(name, item)
             )
 
     with _h5py_file(name) as file:
@@ -72,12 +78,8 @@ def open_with_h5py(name: str) -> Container:
     return found
 
 
-#: GDAL's HDF5 driver shares state between handles.
-_GDAL_LOCK = threading.Lock()
-
-
 @contextmanager
-def _root(name: str) -> Iterator[Any]:
+def _gdal_root_group(name: str) -> Iterator[Any]:
     from osgeo import gdal
 
     with _GDAL_LOCK:
@@ -93,7 +95,7 @@ def _root(name: str) -> Iterator[Any]:
 
 
 def _read_gdal(variable: Variable, index: Index) -> Array:
-    with _root(variable.file) as root:
+    with _gdal_root_group(variable.file) as root:
         array = root.OpenMDArrayFromFullname("/" + variable.path)
         if variable.dtype.kind == "O":
             return np.array(array.Read(), object)
@@ -106,13 +108,13 @@ def _read_gdal(variable: Variable, index: Index) -> Array:
 
 
 def open_with_gdal(name: str) -> Container:
-    """Return the file's arrays and attributes."""
+    """List the arrays and attributes of an HDF5 file, through GDAL's own bindings."""
     from osgeo import gdal, gdal_array
 
     found = Container(name, {}, {})
 
     def attributes(item: Any) -> Attributes:
-        return {attr.GetName(): plain(attr.Read()) for attr in item.GetAttributes() or ()}
+        return {attr.GetName(): plain_value(attr.Read()) for attr in item.GetAttributes() or ()}
 
     def visit(group: Any, prefix: str) -> None:
         found.groups[prefix[:-1]] = attributes(group)
@@ -134,13 +136,9 @@ def open_with_gdal(name: str) -> Container:
         for group_name in group.GetGroupNames() or () if prefix.count("/") < 16 else ():
             visit(group.OpenGroup(group_name), f"{prefix}{group_name}/")
 
-    with _root(name) as root:
+    with _gdal_root_group(name) as root:
         visit(root, "")
     return found
-
-
-#: Warning filters are global, so threads take turns.
-_CLASSIC_LOCK = threading.Lock()
 
 
 @contextmanager
@@ -159,10 +157,10 @@ def _read_classic(variable: Variable, index: Index) -> Array:
 
 
 def open_classic(name: str) -> Container:
-    """Return the file's arrays and attributes."""
+    """List the arrays and attributes of a netCDF-3 file, through SciPy."""
 
     def attributes(item: Any) -> Attributes:
-        return {key: plain(value) for key, value in item._attributes.items()}
+        return {key: plain_value(value) for key, value in item._attributes.items()}
 
     def described(path: str, variable: Any) -> Variable:
         layout = variable.dimensions, variable.shape, variable.data.dtype, attributes(variable)

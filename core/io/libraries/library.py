@@ -1,4 +1,4 @@
-"""A library of named spectra, their classes, and the file that each reader is given."""
+"""Spectral libraries in memory: spectra, their names and classes, and gaps stored as zeros."""
 
 from __future__ import annotations
 
@@ -14,10 +14,18 @@ import numpy as np
 from ...arrays import Array
 from ...limits import MAX_LIBRARY_BYTES
 from ...notices import OptionError, Warn
+from ..decoder import runs
+from ..ogr import field_names
 from ..text import from_text_cell, read_bytes, read_text
 
 #: What libraries hold in place of a value: ENVI's and EMIT's -9999, the USGS's -1.23e34.
 DELETED_BELOW = -9000.0
+
+#: A message lists this many of a field's values.
+_EXAMPLES = 3
+
+#: A gap is at least this many zeros in a row. A single one may be a rounded dark value.
+SHORTEST_RUN = 2
 
 
 @dataclass(frozen=True)
@@ -34,6 +42,40 @@ class Spectrum:
     attributes: dict[str, str] = field(default_factory=dict)
     #: What the file calls each sample, such as B8A or nir, if it names them.
     band_names: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Library:
+    """Spectra with distinct names, and the files that they came from."""
+
+    path: Path
+    spectra: list[Spectrum]
+    files: list[Path]
+    #: True if each spectrum is the mean of a class, as in a result's endmembers.
+    mean_spectra: bool = False
+
+
+@dataclass
+class LibraryFile:
+    """A library file, which is read once however many formats look at it."""
+
+    path: Path
+    warn: Warn
+
+    @property
+    def suffix(self) -> str:
+        """The file's extension, in lower case."""
+        return self.path.suffix.lower()
+
+    @cached_property
+    def data(self) -> bytes:
+        """The file's bytes."""
+        return read_bytes(self.path, MAX_LIBRARY_BYTES)
+
+    @cached_property
+    def text(self) -> str:
+        """The file's decoded text. A file that is not text is refused."""
+        return read_text(self.path, MAX_LIBRARY_BYTES, self.warn)
 
 
 def measured(values: Array) -> Array:
@@ -64,24 +106,9 @@ def unique_names(names: Iterable[str]) -> list[str]:
     return list(taken)
 
 
-@dataclass(frozen=True)
-class Library:
-    """Spectra with distinct names, and the files that they came from."""
-
-    path: Path
-    spectra: list[Spectrum]
-    files: list[Path]
-    #: True if they are known to be a result's means of several spectra each.
-    mean_spectra: bool = False
-
-
 def sampled(name: str, wavelengths: Array, values: Array, **attributes: str) -> Spectrum:
     """Return a spectrum at these wavelengths in nm, whose widths are not known."""
     return Spectrum(name, measured(values), wavelengths, wavelengths * np.nan, None, attributes)
-
-
-#: A message lists this many of a field's values.
-_EXAMPLES = 3
 
 
 def _as_text(value: Any) -> str:
@@ -90,7 +117,7 @@ def _as_text(value: Any) -> str:
     return "" if value is None else tidy_name(str(value))
 
 
-def _described(field: str, rows: Sequence[Mapping[str, Any]]) -> str:
+def _field_with_examples(field: str, rows: Sequence[Mapping[str, Any]]) -> str:
     values = list(dict.fromkeys(filter(None, (_as_text(row.get(field)) for row in rows))))
     more = ", …" if len(values) > _EXAMPLES else ""
     return f"{field} ({', '.join(value[:24] for value in values[:_EXAMPLES])}{more})"
@@ -104,31 +131,29 @@ def classes_of(rows: Sequence[Mapping[str, Any]], wanted: str | None, source: st
     >>> classes_of([{"Class": "tree "}, {"Class": 2.0}, {}], "level_2, class", "the samples")
     ['tree', '2', '']
     """
-    fields = list(dict.fromkeys(field for row in rows for field in row))
+    fields = field_names(rows)
     for name in map(str.strip, [wanted, *wanted.split(",")] if wanted else []):
         alike = [field for field in fields if field.strip().casefold() == name.casefold()]
         if alike:
             return [_as_text(row.get(name if name in alike else alike[0])) for row in rows]
     cause = f"{source} has no field {wanted!r}" if wanted else "No field for the classes is given"
     if not fields:
-        raise OptionError(f"{cause}, and {source} has no attributes. Add one that names the class.")
-    listed = "; ".join(_described(field, rows) for field in fields[:20])
+        raise OptionError(
+            f"{cause}, and {source} has no attributes. Add one that names the class.",
+            parameter="classes",
+        )
+    listed = "; ".join(_field_with_examples(field, rows) for field in fields[:20])
     raise OptionError(
         f"{cause}. Set the class field (--classes) to one of: {listed}.", parameter="classes"
     )
-
-
-#: One zero alone is as likely a dark sample that was rounded.
-SHORTEST_RUN = 2
 
 
 def _blank(spectra: list[Spectrum]) -> Array:
     return np.abs(np.nan_to_num([spectrum.values for spectrum in spectra])).sum(axis=0) == 0
 
 
-def _runs(blank: Array) -> list[slice]:
-    edges = np.flatnonzero(np.diff(blank, prepend=False, append=False)).reshape(-1, 2)
-    return [slice(start, stop) for start, stop in edges if stop - start >= SHORTEST_RUN]
+def _long_runs(blank: Array) -> list[slice]:
+    return [slice(start, stop) for start, stop in runs(blank) if stop - start >= SHORTEST_RUN]
 
 
 def _is_blank_too(run: Array, wavelengths: Array, blank: Array) -> bool:
@@ -140,7 +165,8 @@ def _is_blank_too(run: Array, wavelengths: Array, blank: Array) -> bool:
 def zeros_as_gaps(spectra: list[Spectrum], warn: Warn) -> list[Spectrum]:
     """Return the spectra with NaN for the runs of zeros that all of them share.
 
-    A spectrum of nothing but zeros is shade, and one with band numbers was made for its scene.
+    Two kinds are left alone: a spectrum of only zeros, which is shade, and one with band numbers,
+    which was made for its scene.
     """
     groups: dict[bytes, list[int]] = {}
     for index, spectrum in enumerate(spectra):
@@ -153,7 +179,7 @@ def zeros_as_gaps(spectra: list[Spectrum], warn: Warn) -> list[Spectrum]:
     spectra, count = list(spectra), 0
     for group, (wavelengths, blank) in zip(groups.values(), grids):
         gaps = np.zeros(len(blank), bool)
-        for run in _runs(blank):
+        for run in _long_runs(blank):
             if any((spectra[index].values[run] == 0).any() for index in group):
                 gaps[run] = all(_is_blank_too(wavelengths[run], *grid) for grid in grids)
         count = max(count, gaps.sum())
@@ -166,26 +192,3 @@ def zeros_as_gaps(spectra: list[Spectrum], warn: Warn) -> list[Spectrum]:
             f"Every spectrum of the library is zero at {count} samples, which were read as gaps.",
         )
     return spectra
-
-
-@dataclass
-class LibraryFile:
-    """A library file, which is read once however many formats look at it."""
-
-    path: Path
-    warn: Warn
-
-    @property
-    def suffix(self) -> str:
-        """The file's extension, in lower case."""
-        return self.path.suffix.lower()
-
-    @cached_property
-    def data(self) -> bytes:
-        """The file's bytes."""
-        return read_bytes(self.path, MAX_LIBRARY_BYTES)
-
-    @cached_property
-    def text(self) -> str:
-        """The file's decoded text. A file that is not text is refused."""
-        return read_text(self.path, MAX_LIBRARY_BYTES, self.warn)

@@ -13,18 +13,26 @@ from ...notices import InputError
 from ...options import Options
 from ...spectra.resample import band_widths, resample
 from ...spectra.similarity import spectral_angles
+from ..band_names import are_layer_numbers, band_keys, plain_name, sensor_of
 from ..bands import Bands
-from ..multispectral import SENSORS, TYPICAL, Sensor, band_keys, only_count, plain_name, sensor_of
+from ..multispectral import SENSORS, TYPICAL, Sensor
 from .library import Library, Spectrum
 
 #: Up to this many values are a multispectral sensor's bands, and not samples of a curve.
 FEW_BANDS = 16
 
 #: The index of a spectrum's value for each band that has one, by the band's index.
-Pairs = dict[int, int]
+_Pairs = dict[int, int]
+
+NO_MATCH = "no good match"
+#: A match needs this many shared bands, and this share of the endmember's bands.
+LEAST_BANDS = 3
+LEAST_SHARE = 0.2
+#: A spectrum with this many times fewer samples than the scene is compared at its resolution.
+COARSE = 2.5
 
 
-def _mismatch(spectrum: Spectrum, bands: Bands, library: Library) -> InputError:
+def _no_wavelengths_error(spectrum: Spectrum, bands: Bands, library: Library) -> InputError:
     """Return the error that names the side which lacks wavelengths."""
     scene, known = np.isfinite(bands.wavelengths).any(), np.isfinite(spectrum.wavelengths).any()
     lacking = "The library has" if scene else "The scene has" if known else "Scene and library have"
@@ -37,11 +45,13 @@ def _mismatch(spectrum: Spectrum, bands: Bands, library: Library) -> InputError:
     return InputError(
         f"{lacking} no wavelengths, and the {len(spectrum.values)} values of {library.path.name} "
         f"do not match the scene's {len(bands)} bands by number{by_name}. Use a library with the "
-        f"same bands, or {' and '.join(remedies)}."
+        f"same bands, or {' and '.join(remedies)}.",
+        parameter=None if scene else "wavelengths",
+        code="no-wavelengths",
     )
 
 
-def _by_number(spectrum: Spectrum, bands: Bands) -> Pairs:
+def _pair_by_number(spectrum: Spectrum, bands: Bands) -> _Pairs:
     if spectrum.bands is not None:
         fits = spectrum.bands.min() >= 1 and spectrum.bands.max() <= len(bands)
         return {int(n) - 1: index for index, n in enumerate(spectrum.bands)} if fits else {}
@@ -52,7 +62,7 @@ def _by_number(spectrum: Spectrum, bands: Bands) -> Pairs:
     return {}
 
 
-def _by_centre(centres: Array, widths: Array, bands: Bands) -> Pairs:
+def _pair_by_centre(centres: Array, widths: Array, bands: Bands) -> _Pairs:
     """Pair bands that are each other's nearest, if the centre of one lies within the other."""
     apart = np.nan_to_num(np.abs(bands.wavelengths[:, None] - centres), nan=np.inf)
     reach = np.fmax(bands.widths[:, None], widths) / 2
@@ -63,7 +73,7 @@ def _by_centre(centres: Array, widths: Array, bands: Bands) -> Pairs:
     }
 
 
-def _numbers(names: Sequence[str], sensor: Sensor | None) -> list[str]:
+def _canonical_names(names: Sequence[str], sensor: Sensor | None) -> list[str]:
     """Return one spelling for each name: its number on the sensor, if it has one."""
     return [
         (sensor and key and sensor.number_of(key)) or key or name.strip().casefold()
@@ -71,37 +81,47 @@ def _numbers(names: Sequence[str], sensor: Sensor | None) -> list[str]:
     ]
 
 
-def _same(ours: Sequence[str], theirs: Sequence[str]) -> Pairs:
+def _pair_equal_names(ours: Sequence[str], theirs: Sequence[str]) -> _Pairs:
     places = {name: index for index, name in enumerate(theirs) if name}
     pairs = {band: places[name] for band, name in enumerate(ours) if name in places}
     distinct = len(set(pairs.values())) == len(pairs) and len(places) == len(theirs)
     return pairs if distinct and len(pairs) > 1 else {}
 
 
-def _by_name(names: tuple[str, ...], bands: Bands) -> Pairs:
-    """Pair a spectrum's named values with the bands, where the names tell which is which."""
+def _pair_by_name(names: tuple[str, ...], bands: Bands) -> _Pairs:
+    """Pair a spectrum's values with the scene's bands by their names."""
     ours, theirs = (SENSORS.get(name or "") for name in (bands.sensor, sensor_of(names)))
-    if only_count(names):  # then they are names only if the scene has them all
+    if are_layer_numbers(names):  # such as b1, b2: match them only if the scene has them all
         lettered = all(not plain_name(name).startswith("ba") for name in names)
-        pairs = _same(*([*map(plain_name, n)] for n in (bands.names, names)))
-        pairs = _same(_numbers(bands.names, ours), _numbers(names, ours)) if lettered else pairs
+        pairs = _pair_equal_names(*([*map(plain_name, n)] for n in (bands.names, names)))
+        pairs = (
+            _pair_equal_names(_canonical_names(bands.names, ours), _canonical_names(names, ours))
+            if lettered
+            else pairs
+        )
         return pairs if len(pairs) == len(names) else {}
     # B4 is red on one sensor, and near infrared on another.
     if not (ours and theirs and ours.bands != theirs.bands):
         sensor = ours or theirs
-        pairs = _same([*map(str.casefold, bands.names)], [*map(str.casefold, names)])
+        pairs = _pair_equal_names([*map(str.casefold, bands.names)], [*map(str.casefold, names)])
         if len(pairs) < len(names):
             pairs = max(
-                pairs, _same(_numbers(bands.names, sensor), _numbers(names, sensor)), key=len
+                pairs,
+                _pair_equal_names(
+                    _canonical_names(bands.names, sensor), _canonical_names(names, sensor)
+                ),
+                key=len,
             )
         if len(pairs) == len(names) or ours or np.isnan(bands.wavelengths).all():
             return pairs
     else:
         pairs = {}
     table = theirs or TYPICAL
-    found = [table.bands.get(number, (np.nan, np.nan))[:2] for number in _numbers(names, table)]
+    found = [
+        table.bands.get(number, (np.nan, np.nan))[:2] for number in _canonical_names(names, table)
+    ]
     centres, widths = np.array(found, float).T
-    return max(pairs, _by_centre(centres, widths, bands), key=len)
+    return max(pairs, _pair_by_centre(centres, widths, bands), key=len)
 
 
 def on_bands(library: Library, bands: Bands) -> Array:
@@ -112,7 +132,7 @@ def on_bands(library: Library, bands: Bands) -> Array:
     wavelengths, known = bands.wavelengths, np.isfinite(bands.wavelengths)
     widths = band_widths(wavelengths[known], bands.widths[known]) if known.any() else bands.widths
     spectra = np.full((len(bands), len(library.spectra)), np.nan)
-    by_name = cache(lambda names: _by_name(names, bands) if names else {})
+    by_name = cache(lambda names: _pair_by_name(names, bands) if names else {})
     for index, spectrum in enumerate(library.spectra):
         placed = np.isfinite(spectrum.wavelengths)
         if known.any() and placed.any():
@@ -120,30 +140,24 @@ def on_bands(library: Library, bands: Bands) -> Array:
             spectra[known, index] = resample(*samples, wavelengths[known], widths)
             # Tables of one sensor's band centres differ by some nm, with gaps between the bands.
             few = bands.names and max(known.sum(), placed.sum()) <= FEW_BANDS
-            pairs = _by_centre(spectrum.wavelengths, spectrum.widths, bands) if few else {}
-        elif not (pairs := by_name(spectrum.band_names) or _by_number(spectrum, bands)):
-            raise _mismatch(spectrum, bands, library)
+            pairs = _pair_by_centre(spectrum.wavelengths, spectrum.widths, bands) if few else {}
+        elif not (pairs := by_name(spectrum.band_names) or _pair_by_number(spectrum, bands)):
+            raise _no_wavelengths_error(spectrum, bands, library)
         spectra[list(pairs), index] = spectrum.values[list(pairs.values())]
     if np.isnan(spectra).all():
         theirs = np.concatenate([spectrum.wavelengths for spectrum in library.spectra])
         if not (known.any() and np.isfinite(theirs).any()):
             raise InputError(
-                f"{library.path.name} has no values in the scene's bands. Fill them in."
+                f"{library.path.name} has no values in the scene's bands. Fill them in.",
+                code="band-mismatch",
             )
         raise InputError(
             f"{library.path.name} ({np.nanmin(theirs):g} to {np.nanmax(theirs):g} nm) has no "
             f"values at the scene's wavelengths ({np.nanmin(wavelengths):g} to "
-            f"{np.nanmax(wavelengths):g} nm). Check its units, or use a library that covers them."
+            f"{np.nanmax(wavelengths):g} nm). Check its units, or use a library that covers them.",
+            code="band-mismatch",
         )
     return spectra
-
-
-NO_MATCH = "no good match"
-#: Over fewer bands than this, or a smaller share of the endmember's, anything looks alike.
-LEAST_BANDS = 3
-LEAST_SHARE = 0.2
-#: A spectrum with this many times fewer samples than the scene is compared at its resolution.
-COARSE = 2.5
 
 
 @dataclass(frozen=True)
@@ -162,10 +176,10 @@ def _angle(first: Array, second: Array) -> float:
     return float(spectral_angles(first[:, None], second[:, None])[0, 0])
 
 
-def _at_its_resolution(spectrum: Spectrum, endmember: Array, nm: Array) -> tuple[float, int] | None:
-    """Return the angle and the number of samples, if the spectrum is much the coarser of the two.
+def _coarse_angle(spectrum: Spectrum, endmember: Array, nm: Array) -> tuple[float, int] | None:
+    """If a library spectrum is much coarser, return the angle at its resolution, and its samples.
 
-    With no widths stated, its values may be of single wavelengths or means up to the next.
+    With no widths stated, its values may be point samples or band means, so both are tried.
     """
     known = np.isfinite(endmember + nm)
     within = np.isfinite(spectrum.values + spectrum.wavelengths)
@@ -199,7 +213,7 @@ def rank(
     counts = shared.sum(axis=0)
     comparable = counts >= max(LEAST_BANDS, LEAST_SHARE * known.sum())
     for index, spectrum in enumerate(library.spectra):
-        if coarse := _at_its_resolution(spectrum, endmember, nm):
+        if coarse := _coarse_angle(spectrum, endmember, nm):
             (angles[index], counts[index]), comparable[index] = coarse, True
     enough = np.flatnonzero(comparable)
     nearest = enough[np.argsort(angles[enough], kind="stable")][: options.matches]

@@ -16,7 +16,7 @@ from ..delivery import Delivery
 from . import instruments, published, software, tables
 from .library import Library, LibraryFile, Spectrum, tidy_name, unique_names, zeros_as_gaps
 
-#: The first that recognises a file reads it. Those that need its text come after the others.
+#: The first format that recognises a file reads it. Binary formats come before text formats.
 FORMATS = (
     (tables.is_workbook, tables.read_workbook),
     (software.is_enmapbox, software.read_enmapbox),
@@ -29,8 +29,18 @@ FORMATS = (
     (published.is_ecostress, published.read_ecostress),
     (tables.is_delimited, tables.read_delimited),
 )
-_ENVI = (".sli", ".esl")
+_ENVI_SUFFIXES = (".sli", ".esl")
 ENDMEMBER_TABLE = "endmembers.csv"
+
+#: The attribute that holds the class in the `standard_library`.
+CLASS_FIELD = "class"
+CREDIT = (
+    "The spectra of vegetation, ground and built surfaces are from earthlib "
+    "(github.com/earth-chris/earthlib, MIT licence), which gathers field, laboratory and simulated "
+    "spectra from several sources."
+)
+#: The standard class for each LEVEL_2 of earthlib. Char is left out, as it looks like shade.
+_CLASSES = {"vegetation": GREEN_CLASS, "npv": DRY_CLASS, "bare": BARE_CLASS, "built": BUILT_CLASS}
 
 
 def read_library(source: str | os.PathLike[str] | Library, warn: Warn = no_warning) -> Library:
@@ -70,7 +80,7 @@ def read_library(source: str | os.PathLike[str] | Library, warn: Warn = no_warni
     if path.suffix.lower() == ".hdr":
         files.append(envi.find_data(path))
     files += filter(None, map(envi.find_header, files[:]))
-    files += [file.with_suffix(".csv") for file in files if file.suffix.lower() in _ENVI]
+    files += [file.with_suffix(".csv") for file in files if file.suffix.lower() in _ENVI_SUFFIXES]
     named = [
         replace(
             spectrum,
@@ -83,9 +93,9 @@ def read_library(source: str | os.PathLike[str] | Library, warn: Warn = no_warni
 
 
 def _library_files(folder: Path) -> list[Path]:
-    """Return the files in and below a folder, without those that only go with another."""
+    """Return the files in and below a folder, without headers and other sidecars."""
     files = [folder / name for name in Delivery(folder).names]
-    stems = {file.with_suffix("") for file in files if file.suffix.lower() in _ENVI}
+    stems = {file.with_suffix("") for file in files if file.suffix.lower() in _ENVI_SUFFIXES}
     headers = set(filter(None, (envi.find_header(f) for f in files if f.suffix.lower() != ".hdr")))
     return [
         file
@@ -100,16 +110,6 @@ def _library_files(folder: Path) -> list[Path]:
 def _read_file(path: Path, warn: Warn) -> list[Spectrum]:
     file = LibraryFile(path, warn)
     return next(read for recognises, read in FORMATS if recognises(file))(file)
-
-
-CLASS_FIELD = "class"
-CREDIT = (
-    "The spectra of vegetation, ground and built surfaces are from earthlib "
-    "(github.com/earth-chris/earthlib, MIT licence), which gathers field, laboratory and simulated "
-    "spectra from several sources."
-)
-#: By the values of its LEVEL_2. Its charred surfaces are left out, since shade looks the same.
-_CLASSES = {"vegetation": GREEN_CLASS, "npv": DRY_CLASS, "bare": BARE_CLASS, "built": BUILT_CLASS}
 
 
 def standard_library() -> Library:

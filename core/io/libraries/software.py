@@ -1,4 +1,4 @@
-"""The libraries of ENVI and of the EnMAP-Box."""
+"""The spectral libraries of ENVI (.sli and ASCII plots) and of the EnMAP-Box."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ import numpy as np
 from ...limits import MAX_LIBRARY_BYTES, MAX_SIDECAR_BYTES
 from ...notices import InputError, Warn
 from .. import envi, vectors
-from ..bands import from_header, to_nanometres
+from ..bands import bands_from_header, to_nanometres
 from ..tables import split_records
 from ..text import read_bytes, read_text
 from .library import LibraryFile, Spectrum, measured, sampled
@@ -36,7 +36,9 @@ def read_envi_library(file: LibraryFile) -> list[Spectrum]:
     path = envi.find_data(file.path) if file.suffix == ".hdr" else file.path
     data, header_path = read_bytes(path, MAX_LIBRARY_BYTES), envi.find_header(path)
     if header_path is None:
-        raise InputError(f"{path} has no header. Put {path.stem}.hdr beside it.")
+        raise InputError(
+            f"{path} has no header. Put {path.stem}.hdr beside it.", code="file-missing"
+        )
     header, source = envi.read_header(header_path), str(path)
     count, samples, code = (
         envi.whole_number(header, key, source) for key in ("lines", "samples", "data type")
@@ -46,17 +48,23 @@ def read_envi_library(file: LibraryFile) -> list[Spectrum]:
         or envi.whole_number(header, "bands", source, 1) != 1
         or not samples
     ):
-        raise InputError(f"{path} is not an ENVI spectral library. Pass the library's .sli file.")
+        raise InputError(
+            f"{path} is not an ENVI spectral library. Pass the library's .sli file.",
+            code="file-unreadable",
+        )
     order = ">" if envi.whole_number(header, "byte order", source, 0) else "<"
     dtype = np.dtype(order + envi.DATA_TYPES[code])
     start = envi.whole_number(header, "header offset", source, 0)
     if len(data) < start + max(count, 1) * samples * dtype.itemsize:
-        raise InputError(f"{path} is shorter than its header says. Copy or download it again.")
+        raise InputError(
+            f"{path} is shorter than its header says. Copy or download it again.",
+            code="file-unreadable",
+        )
     with np.errstate(invalid="ignore"):
         stored = (
             np.frombuffer(data, dtype, count * samples, start).reshape(-1, samples).astype(float)
         )
-    bands = from_header(header, samples, source)
+    bands = bands_from_header(header, samples, source)
     unknown = bands.flagged | np.isin(stored, bands.nodata)
     values = np.where(unknown, np.nan, measured(stored) * bands.scale + bands.offset)
     names = envi.items(header, "spectra names") or [path.stem] * count
@@ -68,14 +76,14 @@ def read_envi_library(file: LibraryFile) -> list[Spectrum]:
     # Most headers give one name, to the library's single layer, and not one to each sample.
     band_names = tuple(envi.items(header, "band names"))
     band_names = band_names if len(band_names) == samples > 1 else ()
-    described = zip(names, values, _attributes(path, names, file.warn))
+    described = zip(names, values, _sidecar_attributes(path, names, file.warn))
     return [
         Spectrum(n, row, bands.wavelengths, bands.widths, None, attributes, band_names)
         for n, row, attributes in described
     ]
 
 
-def _attributes(path: Path, names: list[str], warn: Warn) -> list[dict[str, str]]:
+def _sidecar_attributes(path: Path, names: list[str], warn: Warn) -> list[dict[str, str]]:
     """Return each spectrum's row of the table beside the library, as the EnMAP-Box keeps it."""
     choices = (path.with_suffix(".csv"), path.with_suffix(".CSV"), Path(f"{path}.csv"))
     table = next(filter(Path.is_file, choices), None)
@@ -116,7 +124,8 @@ def read_envi_plot(file: LibraryFile) -> list[Spectrum]:
     if len(labels) != len(spectra):
         raise InputError(
             f"{path} names {len(labels)} spectra, but has {len(spectra)} columns of values. "
-            "Export it again."
+            "Export it again.",
+            code="file-unreadable",
         )
     return [replace(spectrum, name=label) for spectrum, label in zip(spectra, labels)]
 
@@ -151,7 +160,8 @@ def _geopackage_rows(file: LibraryFile) -> list[dict[str, Any]]:
         if path.stat().st_size + log.stat().st_size > MAX_LIBRARY_BYTES:
             raise InputError(
                 f"{path} and its log of edits exceed the limit of {MAX_LIBRARY_BYTES // 2**20} MB. "
-                "Export the spectra that you need to a new file."
+                "Export the spectra that you need to a new file.",
+                code="too-large",
             )
         with suppress(sqlite3.OperationalError):
             return _table_rows(path, "mode=ro")
@@ -161,9 +171,13 @@ def _geopackage_rows(file: LibraryFile) -> list[dict[str, Any]]:
                 shutil.copyfile(part, Path(folder, part.name))
             return _table_rows(Path(folder, path.name), "mode=ro")
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+        raise InputError(
+            f"Cannot read {path}: {error.strerror}. Check the path.", code="file-unreadable"
+        ) from None
     except (sqlite3.Error, UnicodeError) as error:
-        raise InputError(f"{path} is not a valid GeoPackage ({error}). Export it again.") from None
+        raise InputError(
+            f"{path} is not a valid GeoPackage ({error}). Export it again.", code="file-unreadable"
+        ) from None
 
 
 def _profile(value: Any) -> dict[str, Any] | None:
@@ -173,7 +187,7 @@ def _profile(value: Any) -> dict[str, Any] | None:
     return value if isinstance(value, dict) and "y" in value else None
 
 
-def _spectrum(
+def _profile_spectrum(
     name: str, profile: dict[str, Any], described: dict[str, str], path: Path
 ) -> Spectrum:
     try:
@@ -185,7 +199,10 @@ def _spectrum(
             return replace(spectrum, attributes=described)
     except (TypeError, ValueError, OverflowError):
         pass
-    raise InputError(f"The profile of {name!r} in {path} is damaged. Export the library again.")
+    raise InputError(
+        f"The profile of {name!r} in {path} is damaged. Export the library again.",
+        code="file-unreadable",
+    )
 
 
 def read_enmapbox(file: LibraryFile) -> list[Spectrum]:
@@ -203,7 +220,9 @@ def read_enmapbox(file: LibraryFile) -> list[Spectrum]:
         }
         names = [value for key, value in described.items() if key.lower() == "name"]
         name = [*names, *described.values(), file.path.stem][0]
-        spectra += [_spectrum(name, profile, described, file.path) for profile in profiles.values()]
+        spectra += [
+            _profile_spectrum(name, profile, described, file.path) for profile in profiles.values()
+        ]
         lacking += not profiles
     if not spectra:
         raise InputError(

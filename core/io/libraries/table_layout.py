@@ -1,4 +1,8 @@
-"""The layout of a table of spectra: its titles, its cells, and its axis of wavelengths."""
+"""Find the layout of a table of spectra: its titles, and its axis of wavelengths or bands.
+
+`rectangle` trims the table to its cells. `find_axis` then looks for the axis along the header and
+down the first columns, weighs the `Evidence` for each, and refuses the table if it is ambiguous.
+"""
 
 from __future__ import annotations
 
@@ -35,7 +39,7 @@ _BAND_NAME = re.compile(
     r"|(narrow|broad)[ _]?nir|nir[ _]?(narrow|broad)|water[ _]?vapou?r)([_ ](mean|median))?",
     re.I,
 )
-#: Titles of what tells spectra apart, from the least to the most fit to name them.
+#: Titles of identifiers, of classes and of names. The later ones name spectra better.
 _NAMING = (
     re.compile(
         r"(.*[ _.:])?(id|no|nr|number|code)\.?|(f|object|uu|sample|plot|point)id|id[_.].*"
@@ -50,6 +54,43 @@ _SPREAD = r"sd|std|st(d|andard)?[ _.]?(dev(iation)?|err(or)?)|var(iance)?|min(im
 _SUMMARY = re.compile(rf"({_SPREAD}|(grand |sub)?totals?|sum|count)[.:]?", re.I)
 _SPREAD_OF = re.compile(rf"(.+)[ _.-]\(?(?:{_SPREAD})\)?|(?:{_SPREAD})[ _.-](.+)", re.I)
 _AVERAGE = re.compile(r"(mean|average|avg|median)[.:]?", re.I)
+
+#: A title with a number in it: X350, Wave_350, scan_visnir.350_ref, Band 3 (450.5 nm), SAMPLE_1.
+_NUMBERED = re.compile(r"(.*?)([0-9]+(?:\.[0-9]+)?)([^0-9]*)")
+#: It takes this many ordered numbers in the range of wavelengths to rule out chance.
+_LEAST_WAVELENGTHS = 5
+#: It takes this many if the first column numbers the rows.
+_LEAST_AFTER_ROW_NUMBERS = 20
+#: Smoothness decides only if steps along one axis are this many times smaller.
+_SMOOTHNESS_RATIO = 3
+#: Only this many rows and columns are examined for titles and smoothness.
+_MOST_EXAMINED = 200
+
+
+class Evidence(IntEnum):
+    """How strongly some cells look like an axis. One must lead by two to be chosen outright."""
+
+    NUMBERS = -1
+    ORDERED = 1
+    BAND_NUMBERS = 3
+    FEW_WAVELENGTHS = 4
+    BAND_NAMES = 5
+    WAVELENGTHS = 6
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The cells of one row or column that stand for the samples of the spectra."""
+
+    places: list[int]
+    #: The numbers in those cells as text, or the band names.
+    cells: list[str]
+    evidence: Evidence
+    #: Which row or column it is.
+    index: int = 0
+    across: bool = False
+    #: True if a title says that the spectra run this way.
+    stated: bool = False
 
 
 def role_of(title: str) -> str | None:
@@ -73,10 +114,10 @@ def without_unit(cell: str) -> str:
     return found[1] if found else cell
 
 
-def is_band_name(title: str) -> bool:
+def _is_band_name(title: str) -> bool:
     """Say whether a title names a band, and not an index or another trait.
 
-    >>> [is_band_name(title) for title in ("B8A", "SR_B4", "swir16", "band_1", "NDVI", "B2_sd")]
+    >>> [_is_band_name(title) for title in ("B8A", "SR_B4", "swir16", "band_1", "NDVI", "B2_sd")]
     [True, True, True, True, False, False]
     """
     return bool(_BAND_NAME.fullmatch(title))
@@ -89,7 +130,7 @@ def naming_rank(title: str) -> int:
 
 
 def is_quantity(title: str) -> bool:
-    """Say whether a title, such as `Reflectance`, says what was measured and not of what."""
+    """Say whether a title is a quantity, such as `Reflectance`, and not a material's name."""
     return bool(_QUANTITY.fullmatch(title))
 
 
@@ -159,7 +200,8 @@ def rectangle(rows: list[Row], source: str) -> list[Row]:
     if len(kept) * len(rows) > MAX_TABLE_CELLS:
         raise InputError(
             f"{source} has {len(rows):,} rows and {len(kept):,} columns, and the limit is "
-            f"{MAX_TABLE_CELLS:,} cells. Keep only the spectra that you need."
+            f"{MAX_TABLE_CELLS:,} cells. Keep only the spectra that you need.",
+            code="too-large",
         )
     culprit = next((row for row in body if any(row.cells[len(header.cells) :])), None)
     if culprit and any(len(row.cells) > kept[-1] for row in words[:1]):
@@ -175,44 +217,6 @@ def rectangle(rows: list[Row], source: str) -> list[Row]:
             "commas do not serve both as separators and as decimal marks."
         )
     return [Row(r.line, [r.cells[p] if p < len(r.cells) else "" for p in kept]) for r in rows]
-
-
-#: A title with a number in it: X350, Wave_350, scan_visnir.350_ref, Band 3 (450.5 nm), SAMPLE_1.
-_NUMBERED = re.compile(r"(.*?)([0-9]+(?:\.[0-9]+)?)([^0-9]*)")
-#: From this many, rising numbers of the size of wavelengths are unlikely to be chance.
-_MANY = 5
-#: Numbers after a column that counts the rows must rise for this long to be its wavelengths.
-_MANY_AFTER_A_COUNT = 20
-#: Values step this many times less along a spectrum than between spectra, or they do not decide.
-_SMOOTHER = 3
-#: Rows and columns enough to judge that by, and to find the titles in.
-_LOOK = 200
-
-
-class Evidence(IntEnum):
-    """How much some cells look like an axis. It takes a lead of two to decide."""
-
-    NUMBERS = -1
-    ORDERED = 1
-    BAND_NUMBERS = 3
-    FEW_WAVELENGTHS = 4
-    BAND_NAMES = 5
-    WAVELENGTHS = 6
-
-
-@dataclass(frozen=True)
-class Axis:
-    """The cells of one row or column that stand for the samples of the spectra."""
-
-    places: list[int]
-    #: The numbers in those cells as text, or the band names.
-    cells: list[str]
-    evidence: Evidence
-    #: Which row or column it is.
-    index: int = 0
-    across: bool = False
-    #: True if a title says that the spectra run this way.
-    stated: bool = False
 
 
 def _values(cells: Sequence[str]) -> Array:
@@ -242,7 +246,7 @@ def weigh(values: Array) -> Evidence:
     if not _in_range(values) or values.max() < 1.1 * values.min():
         return Evidence.ORDERED
     # A rising reflectance can pass for µm, but it starts in the ultraviolet and ends below 1.
-    if len(values) < _MANY or (values.min() < 0.34 and values.max() < 1):
+    if len(values) < _LEAST_WAVELENGTHS or (values.min() < 0.34 and values.max() < 1):
         return Evidence.FEW_WAVELENGTHS
     return Evidence.WAVELENGTHS
 
@@ -251,7 +255,7 @@ def _numbers_in(cells: Sequence[str]) -> Axis | None:
     numeric = [place for place, cell in enumerate(cells) if is_number(without_unit(cell))]
     if not numeric or 2 * len(numeric) <= numeric[-1] - numeric[0]:
         return None
-    places = list(range(numeric[0], numeric[-1] + 1))  # a slip among them is refused later
+    places = list(range(numeric[0], numeric[-1] + 1))  # a typo among them is refused later
     found = [without_unit(cells[place]) for place in places]
     return Axis(places, found, weigh(_values(found)))
 
@@ -276,7 +280,7 @@ def _numbered_titles(cells: Sequence[str]) -> Axis | None:
 
 
 def _band_names(cells: Sequence[str]) -> Axis | None:
-    places = [place for place, cell in enumerate(cells) if is_band_name(cell)]
+    places = [place for place, cell in enumerate(cells) if _is_band_name(cell)]
     names = [cells[place] for place in places]
     return Axis(places, names, Evidence.BAND_NAMES) if len(set(names)) == len(names) > 1 else None
 
@@ -289,9 +293,9 @@ def _axis_in(cells: Sequence[str]) -> Axis | None:
     return max(filter(None, (numbers, titles, names)), key=lambda a: len(a.places), default=None)
 
 
-def _across(rows: list[Row]) -> Axis | None:
+def _axis_across(rows: list[Row]) -> Axis | None:
     """Return the axis in the header, or else in a row under some notes."""
-    for index, row in enumerate(rows[:-1][:_LOOK]):
+    for index, row in enumerate(rows[:-1][:_MOST_EXAMINED]):
         if index and is_number(without_unit(row.cells[0])):
             break
         axis = _axis_in(row.cells)
@@ -308,41 +312,44 @@ def _across(rows: list[Row]) -> Axis | None:
 def _nearly_rises(axis: Axis) -> bool:
     """Say whether these are a few bands, perhaps with one out of order, as B8A before B8."""
     values = _values(axis.cells)
-    if not 3 < len(values) < _MANY_AFTER_A_COUNT or axis.evidence == Evidence.BAND_NUMBERS:
+    if not 3 < len(values) < _LEAST_AFTER_ROW_NUMBERS or axis.evidence == Evidence.BAND_NUMBERS:
         return axis.evidence == Evidence.BAND_NUMBERS
     return _in_range(values) and values.min() >= 0.34 and (np.diff(values) <= 0).sum() <= 1
 
 
-def _untitled(columns: list[Sequence[str]], source: str) -> Axis | None:
+def _untitled_axis(columns: list[Sequence[str]], source: str) -> Axis | None:
     """Return the column of wavelengths among columns that are all numbers."""
     found = enumerate(map(_numbers_in, columns[:3]))
     axes = [replace(axis, index=index) for index, axis in found if axis]
     if axes[0].evidence == Evidence.NUMBERS and axes[1:] and _nearly_rises(axes[1]):
         return replace(axes[1], stated=len(columns) <= 3)  # a signature, with its values first
     best = max(axes, key=lambda axis: axis.evidence)
-    counted = axes[0].evidence == Evidence.BAND_NUMBERS and len(best.places) < _MANY_AFTER_A_COUNT
+    counted = (
+        axes[0].evidence == Evidence.BAND_NUMBERS and len(best.places) < _LEAST_AFTER_ROW_NUMBERS
+    )
     lead = best.evidence - axes[0].evidence
     if counted or best.evidence < Evidence.FEW_WAVELENGTHS or not lead:
         return axes[0]
-    # Wavelengths first is the custom, so the first column gives way only if it cannot be them.
+    # Wavelengths usually come first, so keep the first column if its values could be them.
     first = _values(axes[0].cells)
     if np.nanmin(first) >= 0.34 and _in_range(first[np.isfinite(first)]):
         return axes[0]
     if sum(axis.evidence == best.evidence for axis in axes) > 1:
         raise InputError(
             f"In {source} several columns could be the wavelengths. Add a first line that titles "
-            "each column, with 'wavelength' over the right one."
+            "each column, with 'wavelength' over the right one.",
+            code="ambiguous-input",
         )
     return best
 
 
-def _down(rows: list[Row], source: str) -> Axis | None:
+def _axis_down(rows: list[Row], source: str) -> Axis | None:
     """Return the axis under a title that announces it, or else in the first column."""
     columns: list[Sequence[str]] = list(zip(*(row.cells for row in rows)))
     if is_number(without_unit(columns[0][0])):
-        return _untitled(columns, source)
+        return _untitled_axis(columns, source)
     tried = set()
-    for row in rows[:_LOOK]:
+    for row in rows[:_MOST_EXAMINED]:
         for index, title in enumerate(row.cells):
             if index in tried or not title[:1].isalpha() or title.lower() == "index":
                 continue
@@ -360,45 +367,46 @@ def _down(rows: list[Row], source: str) -> Axis | None:
     return replace(axis, stated=names_a_unit(title) and axis.evidence >= Evidence.ORDERED)
 
 
-def _smoother(rows: list[Row], across: Axis, down: Axis) -> Axis | None:
+def _smoother_axis(rows: list[Row], across: Axis, down: Axis) -> Axis | None:
     """Return the axis along which the values change far less, as those of spectra do."""
-    lines = [place for place in down.places if place != across.index][:_LOOK]
-    places = [place for place in across.places if place != down.index][:_LOOK]
+    lines = [place for place in down.places if place != across.index][:_MOST_EXAMINED]
+    places = [place for place in across.places if place != down.index][:_MOST_EXAMINED]
     if min(len(lines), len(places)) < 2:
         return None
     values = np.array([_values([rows[line].cells[p] for p in places]) for line in lines])
     steps = [np.abs(np.diff(values, axis=direction)) for direction in (1, 0)]
     sizes = [step[np.isfinite(step)].mean() if np.isfinite(step).any() else 0 for step in steps]
     for axis, size, other in zip((across, down), sizes, sizes[::-1]):
-        if len(axis.places) >= _MANY and _SMOOTHER * size < other:
+        if len(axis.places) >= _LEAST_WAVELENGTHS and _SMOOTHNESS_RATIO * size < other:
             return axis
     return None
 
 
-def _choose(rows: list[Row], across: Axis, down: Axis, source: str) -> Axis:
+def _likelier_axis(rows: list[Row], across: Axis, down: Axis, source: str) -> Axis:
     untitled = is_number(without_unit(rows[0].cells[0]))
     worse, better = sorted((across, down), key=lambda axis: axis.evidence)
     if across.stated or down.stated:
         stated = down if down.stated else across
-        # A title gives way where both the other axis and the values speak against it.
+        # A title is overruled if the other axis has more evidence and is smoother too.
         doubted = stated is worse and better.evidence > max(worse.evidence, Evidence.ORDERED)
         doubted = doubted and not (down.stated and down.evidence >= Evidence.FEW_WAVELENGTHS)
-        return better if doubted and _smoother(rows, across, down) is better else stated
+        return better if doubted and _smoother_axis(rows, across, down) is better else stated
     if better.evidence - worse.evidence > 1:
         return better
-    if smoother := _smoother(rows, across, down):
+    if smoother := _smoother_axis(rows, across, down):
         return smoother
     if untitled:
         return down
     raise InputError(
         f"In {source} both line {rows[across.index].line} and the first column look like bands, "
         "so either could be the wavelengths. Write 'wavelength' in the first cell of that "
-        "line if they run down, or 'name' if they run across."
+        "line if they run down, or 'name' if they run across.",
+        code="ambiguous-input",
     )
 
 
 def _is_trait(rows: list[Row], down: Axis) -> bool:
-    """Say whether the first column is a trait or a sample's number, though nothing else is left."""
+    """Say whether the first column is a measured trait or a sample id, and so no axis."""
     if down.stated or down.evidence > Evidence.BAND_NUMBERS:
         return False
     values = _values(down.cells)
@@ -411,12 +419,13 @@ def _is_trait(rows: list[Row], down: Axis) -> bool:
 def find_axis(rows: list[Row], source: str) -> Axis:
     """Return the table's wavelengths or bands, judged by its titles, numbers and values."""
     with np.errstate(all="ignore"):
-        across, down = _across(rows), _down(rows, source)
+        across, down = _axis_across(rows), _axis_down(rows, source)
         if across and down:
-            return _choose(rows, across, down, source)
+            return _likelier_axis(rows, across, down, source)
         if axis := across or (down if down and not _is_trait(rows, down) else None):
             return axis
     raise InputError(
         f"No row or column of {source} holds wavelengths or bands. Title each column of values "
-        "with its wavelength or band (such as 665 or B4), or add a column titled 'wavelength'."
+        "with its wavelength or band (such as 665 or B4), or add a column titled 'wavelength'.",
+        code="no-wavelengths",
     )

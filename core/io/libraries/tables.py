@@ -38,9 +38,9 @@ from .table_layout import (
     without_unit,
 )
 
-#: How `endmembers.csv` starts. Whatever its other columns are called, they are materials.
+#: The first titles of a result's `endmembers.csv`. All its other columns are spectra.
 _RESULT_TITLES = ["band", "wavelength_nm"]
-#: What programs add to each row, which is no name: geometry and Earth Engine's key.
+#: Fields that programs add, and that never name a spectrum: geometry, keys and dates.
 _MACHINE_FIELD = re.compile(r"\.geo|geom(etry)?|wkt(_geom)?|system:.*|.*(date|time).*", re.I)
 
 
@@ -61,7 +61,7 @@ class _Series:
 
 
 def _sample_places(rows: list[Row], axis: Axis) -> list[int]:
-    """Return the axis's places, with any rows of values at its ends whose wavelength is amiss."""
+    """Return the axis's places, and any adjacent rows whose wavelength is missing or mistyped."""
     if axis.across or not is_number(without_unit(rows[axis.places[0]].cells[axis.index])):
         return axis.places
 
@@ -78,7 +78,7 @@ def _sample_places(rows: list[Row], axis: Axis) -> list[int]:
 
 
 def _series(rows: list[Row], axis: Axis) -> list[_Series]:
-    """Cut the table along its axis, so that nothing later asks which way that runs."""
+    """Split the table into rows or columns along its axis, so that later steps treat both alike."""
     places = _sample_places(rows, axis)
     grid: list[Sequence[str]] = [row.cells for row in rows]
     grid = grid if axis.across else list(zip(*grid))
@@ -104,7 +104,7 @@ def _name_field(titles: list[str], members: list[_Series], across: bool) -> int 
         named = named and not all(map(is_quantity, cells))
         heading = not title or bool(role_of(title)) or names_a_unit(title)
         rank = naming_rank(title)
-        # The header names the columns, and the first column the rows, if they are fit to.
+        # By default the header names the columns, and the first column names the rows.
         usual = not field and (heading or (named and rank > 0)) if across else heading
         varied = len(set(cells)) > 1 or len(cells) == 1
         nearest = -field if across or heading else field - len(titles)
@@ -128,7 +128,7 @@ def _title_field(axis: _Series, others: list[_Series], across: bool) -> int | No
             return place
     field = _name_field(axis.fields, others, across) if others else None
     if across and field is not None and all(is_number(o.fields[field]) for o in others):
-        return None  # a trait's unit is not that of the spectra
+        return None  # the unit in the title of a measured trait does not apply to the spectra
     return field
 
 
@@ -174,11 +174,14 @@ def _check_axis(wavelengths: Array, bands: Array, lines: list[int], source: str)
     if wrong.size and not np.isfinite(bands).all():
         raise InputError(
             f"In {source}, line {lines[wrong[0]]}, a wavelength is missing or not positive. Give "
-            "every value a wavelength or a band number, or delete the line."
+            "every value a wavelength or a band number, or delete the line.",
+            code="no-wavelengths",
         )
 
 
-def _unstacked(spectrum: Spectrum, keys: dict[str, list[str]], source: str) -> list[Spectrum]:
+def _split_long_format(
+    spectrum: Spectrum, keys: dict[str, list[str]], source: str
+) -> list[Spectrum]:
     """Split a column that holds several spectra, one under another, by the `keys` beside it."""
     positions = spectrum.wavelengths if spectrum.bands is None else spectrum.bands
     if spectrum.band_names or 2 * len(np.unique(positions)) > len(positions):
@@ -191,7 +194,8 @@ def _unstacked(spectrum: Spectrum, keys: dict[str, list[str]], source: str) -> l
     ):
         raise InputError(
             f"{source} repeats its wavelengths, and no column tells its spectra apart. Add a "
-            "column titled 'name', or give each spectrum a column of its own."
+            "column titled 'name', or give each spectrum a column of its own.",
+            code="ambiguous-input",
         )
     members = [_Series(list(key), [], []) for key in groups]
     field = _name_field(list(keys), members, across=True) or 0
@@ -219,7 +223,7 @@ def _without_summaries(spectra: list[Spectrum], source: str, warn: Warn) -> list
     return [spectrum for spectrum, drop in zip(spectra, dropped) if not drop]
 
 
-def spectra_in(
+def _spectra_in(
     rows: list[Row], source: str, default_name: str, warn: Warn = no_warning
 ) -> list[Spectrum]:
     """Return the spectra in rows of cells. Those with no name take `default_name`."""
@@ -288,14 +292,14 @@ def spectra_in(
         if role == "notes" and len(set(one.samples)) < len(one.samples)
     }
     spectra = _without_summaries(spectra, source, warn)
-    return [part for spectrum in spectra for part in _unstacked(spectrum, keys, source)]
+    return [part for spectrum in spectra for part in _split_long_format(spectrum, keys, source)]
 
 
 def parse_table(
     text: str, source: str, default_name: str, warn: Warn = no_warning
 ) -> list[Spectrum]:
     """Return the spectra in a table's text. Those with no name take `default_name`."""
-    return spectra_in(split_rows(text, source), source, default_name, warn)
+    return _spectra_in(split_rows(text, source), source, default_name, warn)
 
 
 def numeric_part(text: str, path: Path) -> list[Spectrum]:
@@ -332,7 +336,7 @@ def read_workbook(file: LibraryFile) -> list[Spectrum]:
     sheets, spectra = read_sheets(file.data, file.path), []
     for title, rows in sheets.items():
         try:
-            found = spectra_in(rows, f"sheet {title} of {file.path}", title, file.warn)
+            found = _spectra_in(rows, f"sheet {title} of {file.path}", title, file.warn)
         except InputError as error:
             if len(sheets) == 1:
                 raise

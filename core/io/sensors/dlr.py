@@ -12,9 +12,9 @@ import numpy as np
 from ...notices import InputError, Notice
 from .. import gdal
 from ..bands import Bands
-from ..cf.axes import without_stale_scale
+from ..cf.scene import with_checked_scale
 from ..cubes import Flag
-from ..raster import layer_of, open_raster, some_values
+from ..raster import layer_of, open_raster
 from ..scene import FileScene
 from ..xml import number_in, read_xml
 from .file import SceneFile
@@ -30,6 +30,8 @@ _FLAGS = (
     ("QL_QUALITY-2", "cloud", (6, 7)),
     ("QL_QUALITY-2", "shadow", (1,)),
 )
+#: The values that flag a pixel. Cirrus has three grades.
+_FLAGGED = (1, 2, 3)
 
 
 def _named(file: SceneFile) -> re.Match[str] | None:
@@ -41,13 +43,14 @@ def recognises(file: SceneFile) -> bool:
     return bool(_named(file))
 
 
-def _described(scene: FileScene, metadata: Path) -> FileScene:
+def _with_metadata(scene: FileScene, metadata: Path) -> FileScene:
     root, in_image = read_xml(metadata), scene.info.bands
     entries = root.findall(".//bandcharacterisation/*")
     if len(entries) != len(in_image):
         raise InputError(
             f"{metadata.name} describes {len(entries)} bands, but the image has {len(in_image)}. "
-            f"Download the product again. If the image is your own extract, give it another name."
+            f"Download the product again. If the image is your own extract, give it another name.",
+            code="file-unreadable",
         )
     tags = (
         ("wavelengthcenterofband",),
@@ -57,15 +60,18 @@ def _described(scene: FileScene, metadata: Path) -> FileScene:
     )
     table = np.array([[number_in(entry, *names) for entry in entries] for names in tags])
     if not (np.isfinite(table[[0, 2]]) & (table[[0, 2]] > 0)).all():
-        raise InputError(f"{metadata} lacks a band's wavelength or gain. Download it again.")
+        raise InputError(
+            f"{metadata} lacks a band's wavelength or gain. Download it again.",
+            code="file-unreadable",
+        )
     fills = {*in_image.nodata, number_in(root, "backgroundvalue")}
     nodata = tuple(sorted(fill for fill in fills if not np.isnan(fill)))
     bands = Bands.of(table[0], table[1], table[2], np.nan_to_num(table[3]))
     bands = replace(bands, flagged=in_image.flagged, nodata=nodata)
-    notes: tuple[Notice, ...] = ()
+    scene = scene.but(bands=bands, warnings=(), files=(*scene.info.files, str(metadata)))
     if scene.info.dtype.startswith("float"):
-        bands, notes = without_stale_scale(bands, lambda: some_values(scene), scene.info.stem)
-    return scene.but(bands=bands, warnings=notes, files=(*scene.info.files, str(metadata)))
+        scene = with_checked_scale(scene, scene.info.stem)
+    return scene
 
 
 def read(file: SceneFile) -> FileScene:
@@ -76,11 +82,12 @@ def read(file: SceneFile) -> FileScene:
     if not images:
         raise InputError(
             f"No {named[1]}SPECTRAL_IMAGE file lies beside {file.source}. Put the product's files "
-            "in one folder. Level 1B, with an image for each detector, is not read."
+            "in one folder. Level 1B, with an image for each detector, is not read.",
+            code="file-missing",
         )
     scene, metadata = open_raster(gdal.resolve(images[0])), file.beside(stem + r"METADATA\.xml")
     if metadata:
-        scene = _described(scene, metadata[0])
+        scene = _with_metadata(scene, metadata[0])
     elif np.isnan(scene.info.bands.wavelengths).all():
         note = Notice(
             "metadata-missing",
@@ -88,12 +95,10 @@ def read(file: SceneFile) -> FileScene:
         )
         scene = scene.but(warnings=(note,))
     flags = [
-        Flag(
-            label, layer_of(path, scene.info.grid, *bands)[0], (1, 2, 3)
-        )  # cirrus has three grades
+        Flag(label, layer_of(path, scene.info.grid, *bands)[0], _FLAGGED)
         for ending, label, bands in _FLAGS
         for path in file.beside(rf"{stem}{ending}(_COG)?\.tiff?")
     ]
     level = re.search(r"L[12][ABC]", named[1], re.I)
     product = f"{'DESIS' if named[2].upper() == 'DESIS' else 'EnMAP'} {level[0] if level else ''}"
-    return scene.but(product=product.strip(), flags=tuple(flags))
+    return scene.but(product=product.strip(), flags=tuple(flags), is_plain_raster=False)

@@ -11,16 +11,16 @@ import numpy as np
 from ...notices import Notice
 from .. import gdal
 from ..cf.axes import MAP_ROWS, last_name, numbers
-from ..cf.scene import cube_of, named_cube, on_cube
+from ..cf.scene import named_cube, product_cube, scene_from_cube
 from ..containers import open_container
 from ..containers.variables import Container
-from ..cubes import ArrayCube, Cube, Flag, LookedUp, Stack
+from ..cubes import ArrayCube, Cube, Flag, LookupCube, Stack
 from ..grid import Grid, north_up
 from ..scene import FileScene, check_size
 from .file import SceneFile
 
 MAIN = r"EMIT_L(2A_RFL|1B_RAD|3_RFL)_.*\.nc4?"
-#: A square of the map comes from a compact part of the swath, whichever way that is turned.
+#: Blocks are square, so that each comes from a compact part of the rotated swath.
 CELL = (160, 160)
 _CUBE = "reflectance|radiance"
 #: The level, and the time that a granule's files share. Subsetting services add to both ends.
@@ -49,14 +49,14 @@ def _map_grid(container: Container, shape: tuple[int, ...]) -> Grid:
     return north_up(shape, (left, top), (across, -down), 4326, container.file)
 
 
-def _table(container: Container, swath: ArrayCube) -> tuple[ArrayCube, ArrayCube] | None:
-    """Return the look-up table's rows and columns, unless it is gone or of a larger swath."""
+def _lookup_table(container: Container, swath: ArrayCube) -> tuple[ArrayCube, ArrayCube] | None:
+    """Return the look-up table's rows and columns, or None if the swath was cropped since."""
     paths = {last_name(path): path for path in container.variables}
     if not ("glt_x" in paths and "glt_y" in paths and "geotransform" in container.groups[""]):
         return None
-    columns = cube_of(container, paths["glt_x"], (None, 0, 1))
+    columns = product_cube(container, paths["glt_x"], (None, 0, 1))
     check_size(container.file, 2, *columns.shape[1:], "")
-    table = cube_of(container, paths["glt_y"], (None, 0, 1), columns.shape[1:]), columns
+    table = product_cube(container, paths["glt_y"], (None, 0, 1), columns.shape[1:]), columns
     some = tuple(slice(None, None, -(-size // 200)) for size in columns.shape[1:])
     beyond = (np.any(part.variable[some] > size) for part, size in zip(table, swath.shape[1:]))
     return None if any(beyond) else table
@@ -74,20 +74,20 @@ def _cloud_bands(container: Container) -> ArrayCube:
 
 
 def _mask_on(path: Path, cube: ArrayCube, grid: Grid) -> Cube | None:
-    """Return a mask file's flags on the pixels of the cube as it is read, if they fit."""
+    """Return a mask file's flags on the cube's pixels, or None if their grids differ."""
     container = open_container(Path(gdal.resolve(path))) or Container(str(path), {}, {})
     mask = _cloud_bands(container)
     if _is_gridded(mask) or not _is_gridded(cube):
         fits = mask.shape[1:] == cube.shape[1:] and _is_gridded(mask) == _is_gridded(cube)
         return replace(mask, flipped=cube.flipped) if fits else None
-    table = _table(container, mask)
+    table = _lookup_table(container, mask)
     if table and _map_grid(container, table[0].shape[1:]).same_place(grid):
-        return LookedUp(mask, Stack(table), 0)
+        return LookupCube(mask, Stack(table), 0)
     return None
 
 
-def _with_cloud(scene: FileScene, file: SceneFile, cube: ArrayCube) -> FileScene:
-    """Add the flags of the newest mask beside the granule that fits. Level 3 has no cloud left."""
+def _with_cloud_mask(scene: FileScene, file: SceneFile, cube: ArrayCube) -> FileScene:
+    """Add the flags of the newest matching mask file. Level 3 is masked already."""
     granule = file.is_named(_GRANULE)
     if not granule or granule[1] == "3":
         return scene
@@ -110,21 +110,21 @@ def read(file: SceneFile) -> FileScene:
     """Build the scene, on the map grid unless the sensor's grid is asked for."""
     container, path = file.opened, file.arrays(_CUBE)[0]
     stored = named_cube(container, path, file.options.band_axis)
-    scene = on_cube(container, stored, f"EMIT {path}")
+    scene = scene_from_cube(container, stored, f"EMIT {path}")
     cube = scene.cube if isinstance(scene.cube, ArrayCube) else stored  # it may be flipped
     if _is_gridded(cube):
         if not scene.info.grid.is_placed and "geotransform" in container.groups[""]:
             scene = scene.but(grid=_map_grid(container, cube.shape[1:]))
-        return _with_cloud(scene, file, cube)
-    table = None if file.options.sensor_grid else _table(container, stored)
+        return _with_cloud_mask(scene, file, cube)
+    table = None if file.options.sensor_grid else _lookup_table(container, stored)
     if table is None:
-        return _with_cloud(scene, file, cube)
-    scene = _with_cloud(scene, file, stored)
+        return _with_cloud_mask(scene, file, cube)
+    scene = _with_cloud_mask(scene, file, stored)
     flags = tuple(
-        replace(flag, layer=LookedUp(replace(flag.layer, flipped=False), Stack(table), 0))
+        replace(flag, layer=LookupCube(replace(flag.layer, flipped=False), Stack(table), 0))
         for flag in scene.info.flags
         if isinstance(flag.layer, ArrayCube)
     )
-    scene = replace(scene, cube=LookedUp(stored, Stack(table), _FILL), coverage=table[1])
+    scene = replace(scene, cube=LookupCube(stored, Stack(table), _FILL), coverage=table[1])
     grid = _map_grid(container, table[0].shape[1:])
     return scene.but(grid=grid, cell=CELL, fill=_FILL, flags=flags)

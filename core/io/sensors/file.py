@@ -18,7 +18,7 @@ from ..scene import FileScene
 
 @dataclass
 class SceneFile:
-    """One file of a delivery. It is opened once, however many products look at it."""
+    """One file of a delivery. It is opened once, however many readers look at it."""
 
     #: None for a name that only GDAL understands.
     delivery: Delivery | None
@@ -53,7 +53,11 @@ class SceneFile:
         return open_raster(self.source)
 
     def arrays(self, pattern: str) -> list[str]:
-        """Return the matching arrays' paths: none if the user named another, or one and an axis."""
+        """Return the paths of the arrays that match a pattern.
+
+        There are none if the user named another array, or named one and gave its band axis. The
+        general netCDF reader then takes the file.
+        """
         found = [path for path in self.opened.variables if re.fullmatch(pattern, path)]
         wanted = self.array is None or self.array.replace(" ", "_") in [
             p.replace(" ", "_") for p in found

@@ -6,12 +6,12 @@ import re
 from dataclasses import replace
 from typing import Any
 
-from ...notices import InputError, Notice
+from ...notices import InputError
 from ..bands import Bands
-from ..cf.axes import without_stale_scale
-from ..cubes import Flag, Stack, Unflagged
+from ..cf.scene import with_checked_scale
+from ..cubes import Flag, FlagCoverage, Stack
 from ..multispectral import SENSORS, SENTINEL2_GROUND
-from ..raster import layer_of, some_values
+from ..raster import layer_of
 from ..scene import FileScene
 from .file import SceneFile
 
@@ -41,26 +41,26 @@ def read(file: SceneFile) -> FileScene:
     numbers = SENTINEL2_GROUND if name == "hls-s30" else sensor.bands
     paths = {n: path for n in numbers for path in file.beside(rf"{stem}\.B{n[1:]:0>2}{_END}")}
     if len(paths) < 2:
-        raise InputError(f"{named[1]} has fewer than two bands in its folder. Download the others.")
+        raise InputError(
+            f"{named[1]} has fewer than two bands in its folder. Download the others.",
+            code="file-missing",
+        )
     info = layer_of(next(iter(paths.values())))[1]
     quality = file.beside(rf"{stem}\.Fmask{_END}")[:1]
     layers = [layer_of(path, info.grid)[0] for path in quality]
     scene = FileScene(
         info,
         Stack(tuple(layer_of(path, info.grid, 1)[0] for path in paths.values())),
-        Unflagged((Flag("fill", layers[0], (FMASK_FILL,)),)) if layers else None,
+        FlagCoverage((Flag("fill", layers[0], (FMASK_FILL,)),)) if layers else None,
     )
     bands = replace(Bands.of_sensor(name, list(paths), *sensor.scaling or ()), nodata=(NODATA,))
-    notes: tuple[Notice, ...] = ()
-    if info.dtype.startswith("float"):
-        bands, notes = without_stale_scale(bands, lambda: some_values(scene), named[1])
-    return scene.but(
+    scene = scene.but(
         stem=named[1],
         bands=bands,
         files=tuple(map(str, (*paths.values(), *quality))),
         product=sensor.title,
-        warnings=notes,
         flags=tuple(
             Flag(label, layer, bits=bits) for layer in layers for label, bits in _FLAGS.items()
         ),
     )
+    return with_checked_scale(scene, named[1]) if info.dtype.startswith("float") else scene

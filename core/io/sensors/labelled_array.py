@@ -18,18 +18,19 @@ from ..cf.scene import band_of, cubes_among, joined, layers_among
 from ..scene import ArrayScene, SceneInfo, check_size
 from ..text import date_in, stated_date, year_in
 
-NAME = "the DataArray"
+_NAME = "the DataArray"
 
 
 def _from_dataset(dataset: xr.Dataset) -> tuple[xr.DataArray, Bands | None]:
-    """Return a Dataset's one cube, or else its variables as bands, with what each says."""
+    """Return a Dataset's one cube, or else its variables stacked, with their bands."""
     variables = {str(name): variable.variable for name, variable in dataset.data_vars.items()}
     cubes = cubes_among(variables)
     names = cubes or layers_among(variables)
     if len(cubes) > 1 or len({variables[name].dims for name in names}) != 1:
         raise InputError(
             f"The Dataset's variables ({', '.join(variables)}) are not one scene. Select the cube, "
-            "as in dataset['reflectance'], or one date of the bands."
+            "as in dataset['reflectance'], or one date of the bands.",
+            code="ambiguous-input",
         )
     small = [
         name for name, variable in variables.items() if name not in names and variable.ndim < 2
@@ -42,7 +43,7 @@ def _from_dataset(dataset: xr.Dataset) -> tuple[xr.DataArray, Bands | None]:
     return array, joined(parts)
 
 
-def _some(array: xr.DataArray) -> Array:
+def _some_values(array: xr.DataArray) -> Array:
     steps = [max(size // 24, 1) for size in array.shape]
     return array.variable[tuple(slice(None, None, step) for step in steps)].values
 
@@ -66,12 +67,14 @@ def _band_axis_of(cube: Array, wavelengths: Array | None) -> str:
     if end is None:
         raise InputError(
             f"The array has the shape {cube.shape}, and its values do not show whether the bands "
-            "are first or last. Pass band_axis='first' or band_axis='last'."
+            "are first or last. Pass band_axis='first' or band_axis='last'.",
+            parameter="band_axis",
+            code="ambiguous-input",
         )
     return end
 
 
-def _labelled(cube: Array, band_axis: str | None, wavelengths: Array | None) -> xr.DataArray:
+def _as_data_array(cube: Array, band_axis: str | None, wavelengths: Array | None) -> xr.DataArray:
     if cube.ndim != 3 or cube.dtype.kind not in "iuf" or not cube.size:
         raise InputError(
             f"The array is {cube.dtype} of shape {cube.shape}. A scene needs numbers in three "
@@ -89,7 +92,7 @@ def _labelled(cube: Array, band_axis: str | None, wavelengths: Array | None) -> 
 def open_array(data: Any, band_axis: str | None, wavelengths: Array | None = None) -> ArrayScene:
     """Describe a DataArray, a Dataset or a NumPy cube. `wavelengths` help to find its bands."""
     if isinstance(data, np.ndarray):
-        scene = open_array(_labelled(data, band_axis, wavelengths), band_axis)
+        scene = open_array(_as_data_array(data, band_axis, wavelengths), band_axis)
         return replace(scene, info=replace(scene.info, name="the array", product="a NumPy array"))
     if not isinstance(data, (xr.DataArray, xr.Dataset)):
         raise OptionError(
@@ -101,19 +104,19 @@ def open_array(data: Any, band_axis: str | None, wavelengths: Array | None = Non
     dims = [array.dims[a] for a in find_axes(array, coordinates, "The DataArray", band_axis, True)]
     array = array.squeeze([dim for dim in array.dims if dim not in dims]).transpose(*dims)
     coordinates = {str(name): variable.variable for name, variable in array.coords.items()}
-    check_size(NAME, len(array), array.shape[1], array.shape[2], str(array.dtype))
+    check_size(_NAME, len(array), array.shape[1], array.shape[2], str(array.dtype))
     bands = bands or bands_of(
         array.attrs, along(array, (0,), coordinates), len(array), "The DataArray"
     )
     notes: tuple[Notice, ...] = ()
     if has_doubtful_scale(bands, array.dtype):
-        bands, notes = without_stale_scale(bands, lambda: _some(array), "The DataArray")
+        bands, notes = without_stale_scale(bands, lambda: _some_values(array), "The DataArray")
     if dims[0] in coordinates and array[dims[0]].dtype.kind == "M":
         text = f"The DataArray has no band dimension, so its {dims[0]} was unmixed as bands."
         notes += (Notice("time-as-bands", text),)
     date = _date_of(array)
     info = SceneInfo(
-        NAME,
+        _NAME,
         "_".join(filter(None, [str(array.name or "scene"), date])),
         grid_of(array, (1, 2), array.attrs, coordinates),
         bands,

@@ -12,7 +12,7 @@ import numpy as np
 from ...limits import MAX_SIDECAR_BYTES
 from ...notices import InputError, Notice
 from ..bands import Bands
-from ..cubes import Flag, Stack, Unflagged
+from ..cubes import Flag, FlagCoverage, Stack
 from ..envi import to_number
 from ..multispectral import SENSORS
 from ..raster import layer_of
@@ -40,11 +40,11 @@ def recognises(file: SceneFile) -> bool:
     return bool(_named(file))
 
 
-def _stated(text: str, key: str, source: Path, usual: float = np.nan) -> float:
+def _mtl_number(text: str, key: str, source: Path, usual: float = np.nan) -> float:
     found = re.search(rf"\b{key}\s*=\s*(\S+)\s", text)
     value = to_number(found[1]) if found else usual
     if not np.isfinite(value):
-        raise InputError(f"{source} has no valid {key}. Download it again.")
+        raise InputError(f"{source} has no valid {key}. Download it again.", code="file-unreadable")
     return value
 
 
@@ -54,12 +54,15 @@ def _rescaling(metadata: Path, level: int, numbers: list[str], usual: Any) -> tu
     if level == 2:  # level 1 has the same keys, in a group of its own
         text = [*text.split("LEVEL2_SURFACE_REFLECTANCE_PARAMETERS"), ""][1]
     else:
-        usual, sun = (np.nan, np.nan), np.sin(np.radians(_stated(text, "SUN_ELEVATION", metadata)))
+        usual, sun = (
+            (np.nan, np.nan),
+            np.sin(np.radians(_mtl_number(text, "SUN_ELEVATION", metadata))),
+        )
         if sun < 0.01:
             raise InputError(f"{metadata} is of a scene taken at night. Use one taken by day.")
     scale, offset = (
         np.array(
-            [_stated(text, f"REFLECTANCE_{key}_BAND_{n[1:]}", metadata, value) for n in numbers]
+            [_mtl_number(text, f"REFLECTANCE_{key}_BAND_{n[1:]}", metadata, value) for n in numbers]
         )
         for key, value in zip(("MULT", "ADD"), usual)
     )
@@ -77,7 +80,8 @@ def read(file: SceneFile) -> FileScene:
     if len(paths) < 2:
         raise InputError(
             f"{stem} has fewer than two reflective bands, such as {prefix}B4, in its folder. "
-            "Download the others."
+            "Download the others.",
+            code="file-missing",
         )
     info, metadata = layer_of(paths[min(paths)])[1], file.beside(rf"{stem}_MTL\.txt")
     if metadata:
@@ -85,7 +89,8 @@ def read(file: SceneFile) -> FileScene:
     elif level == 1:
         raise InputError(
             f"{stem} is Landsat level 1, whose numbers mean nothing without {stem}_MTL.txt. Put "
-            "that file beside the bands, or download level 2, which is surface reflectance."
+            "that file beside the bands, or download level 2, which is surface reflectance.",
+            code="file-missing",
         )
     quality = file.beside(rf"{stem}_QA_PIXEL\.tiff?")[:1]
     layers = [layer_of(path, info.grid)[0] for path in quality]
@@ -97,7 +102,7 @@ def read(file: SceneFile) -> FileScene:
     return FileScene(
         info,
         Stack(tuple(layer_of(path, info.grid, 1)[0] for path in paths.values())),
-        Unflagged((Flag("fill", layers[0], bits=(_FILL_BIT,)),)) if layers else None,
+        FlagCoverage((Flag("fill", layers[0], bits=(_FILL_BIT,)),)) if layers else None,
     ).but(
         stem=stem,
         bands=replace(Bands.of_sensor(name, list(paths), *scaling), nodata=(0,)),

@@ -11,13 +11,12 @@ from rasterio import Affine
 from ...arrays import Array
 from ...notices import InputError
 from ..bands import Bands, to_nanometres
-from ..cf.axes import has_doubtful_scale, numbers, without_stale_scale
-from ..cf.scene import cube_of, on_cube
+from ..cf.axes import has_doubtful_scale, numbers
+from ..cf.scene import product_cube, scene_from_cube, with_checked_scale
 from ..containers.variables import Container
 from ..cubes import ArrayCube, Flag
 from ..envi import to_number
 from ..grid import Grid, north_up
-from ..raster import some_values
 from ..scene import FileScene
 from .file import SceneFile
 
@@ -52,7 +51,10 @@ def _bands(container: Container, group: str, cube: ArrayCube) -> Bands:
     centres, widths = to_nanometres("", *(_per_band(container, p, cube.shape[0]) for p in lists))
     divisor = numbers(attrs.get("Scale_Factor", USUAL_DIVISOR))
     if len(divisor) != 1 or not divisor[0] > 0:
-        raise InputError(f"{container.file} has a damaged Scale_Factor. Download it again.")
+        raise InputError(
+            f"{container.file} has a damaged Scale_Factor. Download it again.",
+            code="file-unreadable",
+        )
     absorbed = np.zeros(len(centres), bool)
     for number in (1, 2):
         window = numbers(container.groups[group].get(f"Band_Window_{number}_Nanometers"))
@@ -92,7 +94,7 @@ def _grid(container: Container, group: str, shape: tuple[int, ...]) -> Grid:
 
 
 def _flags(container: Container, group: str, shape: tuple[int, ...]) -> tuple[Flag, ...]:
-    """Return the classes of cloud. The map's shadows are those of trees and houses, and stay."""
+    """Return the cloud classes as a flag. Shadows stay, as they are of trees and houses."""
     path = f"{group}/Metadata/Ancillary_Imagery/Haze_Cloud_Water_Map"
     names = (
         container.variables[path].attrs.get("Class_Names", "")
@@ -103,7 +105,7 @@ def _flags(container: Container, group: str, shape: tuple[int, ...]) -> tuple[Fl
     # Snow is called "snow/ice (ice cloud)".
     values = tuple(n for n, name in enumerate(listed) if re.match(_CLOUD, str(name), re.I))
     return (
-        (Flag("cloud or cirrus", cube_of(container, path, (None, 0, 1), shape), values),)
+        (Flag("cloud or cirrus", product_cube(container, path, (None, 0, 1), shape), values),)
         if values
         else ()
     )
@@ -112,14 +114,9 @@ def _flags(container: Container, group: str, shape: tuple[int, ...]) -> tuple[Fl
 def read(file: SceneFile) -> FileScene:
     """Build the scene from the reflectance cube and its metadata group."""
     container, path = file.opened, file.arrays(_CUBE)[0]
-    cube, group = cube_of(container, path, (2, 0, 1)), path.rpartition("/")[0]
-    scene, shape = (
-        on_cube(container, cube, "NEON reflectance", _bands(container, group, cube)),
-        cube.shape[1:],
-    )
+    cube, group = product_cube(container, path, (2, 0, 1)), path.rpartition("/")[0]
+    scene = scene_from_cube(container, cube, "NEON reflectance", _bands(container, group, cube))
+    shape = cube.shape[1:]
     if has_doubtful_scale(scene.info.bands, cube.variable.dtype):
-        bands, notes = without_stale_scale(
-            scene.info.bands, lambda: some_values(scene), file.source
-        )
-        scene = scene.but(bands=bands, warnings=notes)
+        scene = with_checked_scale(scene, file.source)
     return scene.but(grid=_grid(container, group, shape), flags=_flags(container, group, shape))

@@ -10,11 +10,17 @@ from rasterio.crs import CRS
 
 from ...notices import InputError
 from .. import gdal
-from ..cf.axes import find_axes, has_doubtful_scale, without_stale_scale
-from ..cf.scene import band_of, cubes_among, joined, layers_among, on_cube
+from ..cf.axes import find_axes, has_doubtful_scale
+from ..cf.scene import (
+    band_of,
+    cubes_among,
+    joined,
+    layers_among,
+    scene_from_cube,
+    with_checked_scale,
+)
 from ..containers.variables import Container
 from ..cubes import ArrayCube, Stack
-from ..raster import some_values
 from ..scene import FileScene, check_size
 from .file import SceneFile
 
@@ -26,7 +32,7 @@ def recognises(file: SceneFile) -> bool:
     return file.container is not None
 
 
-def _choose(file: SceneFile) -> list[str]:
+def _scene_paths(file: SceneFile) -> list[str]:
     """Return the path of the scene's cube, or of a layer for each band."""
     variables = file.opened.variables
     cubes = cubes_among(variables)
@@ -45,16 +51,17 @@ def _choose(file: SceneFile) -> list[str]:
         f'{driver}:"{file.source}":{path.replace(" ", "_")}' for path in chosen[:8]
     )
     raise InputError(
-        f"{file.source} holds several arrays. Pass the scene by its full name: {listed}"
+        f"{file.source} holds several arrays. Pass the scene by its full name: {listed}",
+        code="ambiguous-input",
     )
 
 
-def _of_layers(container: Container, paths: list[str]) -> FileScene:
+def _scene_from_layers(container: Container, paths: list[str]) -> FileScene:
     layers = [container.variables[path] for path in paths]
     rows, columns = (axis for axis, size in enumerate(layers[0].shape) if size > 1)
     bands = joined([band_of(layer, layer.path) for layer in layers])
     check_size(container.file, len(bands), 1, 1, "")
-    scene = on_cube(container, ArrayCube(layers[0], (None, rows, columns)), "netCDF", bands)
+    scene = scene_from_cube(container, ArrayCube(layers[0], (None, rows, columns)), "netCDF", bands)
     first: Any = scene.cube
     return replace(scene, cube=Stack(tuple(replace(first, variable=layer) for layer in layers)))
 
@@ -68,27 +75,24 @@ def _projection(file: SceneFile, path: str) -> CRS | None:
 
 def read(file: SceneFile) -> FileScene:
     """Build the scene from the file's cube, or from a layer for each band."""
-    container, paths = file.opened, _choose(file)
+    container, paths = file.opened, _scene_paths(file)
     variable = container.variables[paths[0]]
     if sum(size > 1 for size in variable.shape) == 2 and (
         len(paths) > 1 or len(variable.shape) == 2
     ):
-        scene = _of_layers(container, paths)
+        scene = _scene_from_layers(container, paths)
     else:
         axes = find_axes(variable, container.variables, file.source, file.options.band_axis)
         kind = "netCDF" if any(variable.dims) else "HDF5"
         cube = ArrayCube(variable, axes)
-        scene = on_cube(container, cube, kind)
+        scene = scene_from_cube(container, cube, kind)
         # With no coordinates, GDAL takes netCDF to be stored from the south. The maps must lie
         # over the scene as QGIS shows it.
         if kind == "netCDF" and axes[0] < axes[1] and not scene.info.grid.is_placed:
-            scene = on_cube(container, replace(cube, flipped=True), kind)
+            scene = scene_from_cube(container, replace(cube, flipped=True), kind)
     grid = scene.info.grid
     if grid.transform and not grid.crs and "grid_mapping" in variable.attrs:
         scene = scene.but(grid=replace(grid, crs=_projection(file, paths[0])))
     if has_doubtful_scale(scene.info.bands, variable.dtype):
-        bands, notes = without_stale_scale(
-            scene.info.bands, lambda: some_values(scene), file.source
-        )
-        scene = scene.but(bands=bands, warnings=notes)
+        scene = with_checked_scale(scene, file.source)
     return scene

@@ -1,4 +1,4 @@
-"""Any raster whose bands GDAL sees as bands."""
+"""Any raster with several bands that GDAL opens."""
 
 from __future__ import annotations
 

@@ -11,7 +11,7 @@ from ...notices import InputError
 from ..bands import Bands
 from ..cf.axes import numbers
 from ..cf.georeferencing import swath_grid
-from ..cf.scene import cube_of, joined, on_cube
+from ..cf.scene import joined, product_cube, scene_from_cube
 from ..containers.variables import Container
 from ..cubes import ArrayCube, Stack
 from ..grid import Grid, north_up
@@ -30,7 +30,7 @@ def recognises(file: SceneFile) -> bool:
 
 def _detector(container: Container, path: str, shape: tuple[int, ...]) -> tuple[ArrayCube, Bands]:
     """Return a detector's bands by rising wavelength, without its unused rows."""
-    cube, attrs = cube_of(container, path, (1, 0, 2), shape), container.groups[""]
+    cube, attrs = product_cube(container, path, (1, 0, 2), shape), container.groups[""]
     name = path.rpartition("/")[2][:4].title()
     centres, widths = (numbers(attrs.get(f"List_{key}_{name}")) for key in ("Cw", "Fwhm"))
     widths = widths if widths.size else centres * np.nan
@@ -38,7 +38,8 @@ def _detector(container: Container, path: str, shape: tuple[int, ...]) -> tuple[
     if not len(centres) == len(widths) == cube.shape[0] or len(limits) != 2:
         raise InputError(
             f"{container.file} lacks the wavelengths or the scale of its {name.upper()} cube. "
-            "Download it again."
+            "Download it again.",
+            code="file-unreadable",
         )
     used = [band for band in np.argsort(centres).tolist() if centres[band] > 0]
     bands = Bands.of(centres[used], widths[used], (limits[1] - limits[0]) / 65535, limits[0])
@@ -51,7 +52,7 @@ def _grid(container: Container, group: str, shape: tuple[int, ...]) -> Grid:
         if not all(path in container.variables for path in places):
             return Grid(shape[0], shape[1])
         return swath_grid(
-            *(cube_of(container, path, (None, 0, 1), shape).variable for path in places)
+            *(product_cube(container, path, (None, 0, 1), shape).variable for path in places)
         )
     attrs = container.groups[""]
 
@@ -75,6 +76,6 @@ def read(file: SceneFile) -> FileScene:
             cube, bands = _detector(container, path, cubes[0].shape[1:] if cubes else ())
             cubes.append(cube)
             parts.append(bands)
-    scene = on_cube(container, cubes[0], f"PRISMA {group[-7:-4]}", joined(parts))
+    scene = scene_from_cube(container, cubes[0], f"PRISMA {group[-7:-4]}", joined(parts))
     scene = replace(scene, cube=Stack(tuple(cubes)))
     return scene.but(grid=_grid(container, group, cubes[0].shape[1:]), fill=0)

@@ -13,7 +13,7 @@ from ...spectra.orientation import MOST_SIDE, line_length, spectral_end
 from ..cf.axes import WAVELENGTH, bands_of, cube_axes, find_axes, last_name, numbers
 from ..cf.scene import cubes_among
 from ..containers.variables import Container, Variable
-from ..cubes import ArrayCube, Cube, Folded
+from ..cubes import ArrayCube, Cube, MatrixCube
 from ..grid import Grid
 from ..scene import FileScene, SceneInfo, check_size
 from .file import SceneFile
@@ -24,9 +24,9 @@ _SIZES = (
     r"(n_?|num_?)?(rows?|lines?)|h|height|nl|nr",
     r"(n_?|num_?)?(col(umn)?s?|samples?)|w|width|nc|ns",
 )
-#: What the literature calls the scene, which tells it from a noise-free or rebuilt copy.
+#: The scene's usual name in benchmark files, which may also hold a noise-free copy.
 _SCENE = r"y|v"
-#: The pixels and bands of a matrix that are looked at to tell how it folds.
+#: How many pixels and bands of a matrix are read to find the order of its pixels.
 _SOME_PIXELS, _SOME_BANDS = 100_000, 8
 
 
@@ -45,7 +45,7 @@ def _stated_size(container: Container, pattern: str) -> tuple[str, int]:
     return "", 0
 
 
-def _choose(file: SceneFile, pixels: int) -> Variable:
+def _scene_variable(file: SceneFile, pixels: int) -> Variable:
     """Return the named or else the largest array, since reference fractions often come along."""
     container = file.opened
     variables = container.variables
@@ -70,7 +70,8 @@ def _choose(file: SceneFile, pixels: int) -> Variable:
     if len(paths) > 1:
         listed = " or ".join(f'{container.program}:"{file.source}":{path}' for path in paths[:8])
         raise InputError(
-            f"{file.source} holds several arrays. Pass the scene by its full name: {listed}"
+            f"{file.source} holds several arrays. Pass the scene by its full name: {listed}",
+            code="ambiguous-input",
         )
     return variables[paths[0]]
 
@@ -85,7 +86,7 @@ def _vectors(container: Container, count: int) -> dict[str, Variable]:
 
 
 def _band_axis(container: Container, variable: Variable) -> str | None:
-    """Say where a cube has its bands: by the count of wavelengths, its values, or custom."""
+    """Find the band axis from the number of wavelengths, the values, or MATLAB's convention."""
     sizes = [variable.shape[axis] for axis in cube_axes(variable)]
     if len(sizes) != 3 or variable.dtype.kind == "c" or not all(sizes):
         return None
@@ -104,8 +105,8 @@ def _band_axis(container: Container, variable: Variable) -> str | None:
     return end or ("last" if container.program == "MATLAB" else None)
 
 
-def _folded(variable: Variable, height: int, width: int, by_column: bool) -> Folded:
-    """Fold a matrix in the order that makes neighbours alike, or else `by_column` or not."""
+def _folded(variable: Variable, height: int, width: int, by_column: bool) -> MatrixCube:
+    """Reshape a matrix so that neighbours are alike. `by_column` decides if that is unclear."""
     axis = int(variable.shape[1] == height * width)
     start = max(height * width - _SOME_PIXELS, 0) // 2
     index = [slice(None, None, -(-variable.shape[1 - axis] // _SOME_BANDS))] * 2
@@ -114,7 +115,7 @@ def _folded(variable: Variable, height: int, width: int, by_column: bool) -> Fol
         some = np.moveaxis(variable[tuple(index)], axis, 1).astype(float)
         usual, other = (height, width) if by_column else (width, height)
         by_column = line_length(some, usual, other) == height
-    return Folded(variable, axis, height if by_column else width, by_column)
+    return MatrixCube(variable, axis, height if by_column else width, by_column)
 
 
 def read(file: SceneFile) -> FileScene:
@@ -123,10 +124,11 @@ def read(file: SceneFile) -> FileScene:
     if not container.program:
         raise InputError(
             f"{name} is not a MATLAB file of version 5 or later, nor a NumPy array. Save it "
-            "again with save -v7 in MATLAB or Octave, or with numpy.save."
+            "again with save -v7 in MATLAB or Octave, or with numpy.save.",
+            code="file-unreadable",
         )
     (rows_name, height), (_, width) = (_stated_size(container, pattern) for pattern in _SIZES)
-    variable = _choose(file, height * width)
+    variable = _scene_variable(file, height * width)
     cube: Cube
     if len(variable.shape) == 2:
         count = math.prod(variable.shape) // (height * width)

@@ -12,13 +12,14 @@ import numpy as np
 
 from ...notices import InputError, Notice
 from .. import gdal
+from ..band_names import band_key
 from ..bands import Bands
-from ..cf.axes import without_stale_scale
-from ..cubes import Coarsened, Cube, Flag, Stack
+from ..cf.scene import with_checked_scale
+from ..cubes import CoarsenedCube, Cube, Flag, Stack
 from ..delivery import Delivery
 from ..envi import to_number
-from ..multispectral import SENTINEL2_GROUND, band_key
-from ..raster import layer_of, some_values
+from ..multispectral import SENTINEL2_GROUND
+from ..raster import layer_of
 from ..scene import FileScene
 from ..xml import number_in, read_xml
 from .file import SceneFile
@@ -26,14 +27,14 @@ from .file import SceneFile
 MAIN = r"MTD_MSIL(1C|2A)\.xml"
 #: The metadata counts the bands from 0, in this order.
 _IDS = [*(f"B{n}" for n in range(1, 9)), "B8A", *(f"B{n}" for n in range(9, 13))]
-#: Level 1C has each band at one pixel size, which its name does not tell.
+#: Level 1C has each band at one pixel size, which is not in its file name.
 _AT_10_M = ("B2", "B3", "B4", "B8")
-#: What each level calls its divisor.
+#: The metadata keys of the number by which stored values are divided.
 _DIVISORS = ("BOA_QUANTIFICATION_VALUE", "L2A_BOA_QUANTIFICATION_VALUE", "QUANTIFICATION_VALUE")
 _IMAGE = r"_(B[01][\dA]|B8A|SCL|TCI|AOT|WVP)(?:_([126]0)m)?\.(?:jp2|tiff?)"
 #: The scene classification's values.
 _FLAGS = {"cloud": (8, 9), "cirrus": (10,), "cloud shadow": (3,)}
-#: From this processing baseline on, this is added to every stored number.
+#: Products from this processing baseline on need this offset added to their values.
 OFFSET_BASELINE, OFFSET = 4.0, -1000.0
 NODATA, SATURATED = 0, 65535
 
@@ -73,39 +74,40 @@ def metadata_of(image: str) -> str | None:
 
 def _scaled(bands: Bands, divisor: float, offsets: Any, baseline: float, source: str) -> Bands:
     if not 0 < divisor < np.inf:
-        raise InputError(f"{source} has no valid quantification value. Download it again.")
+        raise InputError(
+            f"{source} has no valid quantification value. Download it again.",
+            code="file-unreadable",
+        )
     offsets = np.nan_to_num(offsets, nan=OFFSET if baseline >= OFFSET_BASELINE else 0)
     scale, nodata = np.full(len(bands), 1 / divisor), (*bands.nodata, NODATA, SATURATED)
     return replace(bands, scale=scale, offset=offsets / divisor, nodata=nodata)
 
 
-def _stack(file: SceneFile) -> FileScene:
+def _read_stack(file: SceneFile) -> FileScene:
     scene, (file_tags, *band_tags) = file.raster, _tags(file)
     bands, names = scene.info.bands, [tags.get("BANDNAME", "") for tags in band_tags]
     bands = replace(
         bands, flagged=bands.flagged | np.isin(names, ("AOT", "CLD", "SCL", "SNW", "WVP"))
     )
-    notes: tuple[Notice, ...] = ()
+    scene = scene.but(bands=bands, warnings=(), is_plain_raster=False)
     level_1 = _is_level_1(file_tags)
     if (bands.scale == 1).all() and not bands.offset.any():
         added = "RADIO_ADD_OFFSET" if level_1 else "BOA_ADD_OFFSET"
         offsets = [to_number((file_tags | tags).get(added)) for tags in band_tags]
-        stated = (
-            to_number(file_tags.get(key))
-            for key in (_DIVISORS[-1 if level_1 else 0], "PROCESSING_BASELINE")
-        )
-        bands = _scaled(bands, next(stated), offsets, next(stated), file.source)
+        divisor = to_number(file_tags.get(_DIVISORS[-1 if level_1 else 0]))
+        baseline = to_number(file_tags.get("PROCESSING_BASELINE"))
+        scene = scene.but(bands=_scaled(bands, divisor, offsets, baseline, file.source))
         if scene.info.dtype.startswith("float"):
-            bands, notes = without_stale_scale(bands, lambda: some_values(scene), scene.info.stem)
+            scene = with_checked_scale(scene, scene.info.stem)
     layers = [
         layer_of(Path(file.source), None, n)[0] for n, name in enumerate(names, 1) if name == "SCL"
     ]
     flags = tuple(
         Flag(label, layer, values) for layer in layers for label, values in _FLAGS.items()
     )
-    notes += (_level_1_notice(scene.info.stem),) if level_1 else ()
+    notes = scene.info.warnings + ((_level_1_notice(scene.info.stem),) if level_1 else ())
     product = f"a Sentinel-2 {'L1C' if level_1 else 'L2A'} stack"
-    return scene.but(bands=bands, flags=flags, warnings=notes, product=product)
+    return scene.but(flags=flags, warnings=notes, product=product)
 
 
 def _images(file: SceneFile, delivery: Delivery) -> dict[str, dict[int, str]]:
@@ -118,12 +120,15 @@ def _images(file: SceneFile, delivery: Delivery) -> dict[str, dict[int, str]]:
         if size < 60 and name.startswith(file.name[: -len("MTD_MSIL2A.xml")]):
             images.setdefault(band, {})[size] = name
     if len(images.keys() & set(SENTINEL2_GROUND)) < 2:
-        raise InputError(f"{file.source} has no bands in its GRANULE folder. Download all of it.")
+        raise InputError(
+            f"{file.source} has no bands in its GRANULE folder. Download all of it.",
+            code="file-missing",
+        )
     return images
 
 
-def _product(file: SceneFile, delivery: Delivery) -> FileScene:
-    """Take the bands at 20 m, where all ten can be had, or at 10 m if no others are there."""
+def _read_safe_product(file: SceneFile, delivery: Delivery) -> FileScene:
+    """Read at 20 m, where all ten bands exist, or at 10 m if only those files are present."""
     root, images = read_xml(Path(file.source)), _images(file, delivery)
     names = [name for name in SENTINEL2_GROUND if name in images]
     size = max(pixel_size for name in names for pixel_size in images[name])
@@ -137,7 +142,7 @@ def _product(file: SceneFile, delivery: Delivery) -> FileScene:
     parts: list[Cube] = [
         layer_of(paths[name], info.grid, 1)[0]
         if size in images[name]
-        else Coarsened(layer_of(paths[name], fine, 1)[0], 2, NODATA)
+        else CoarsenedCube(layer_of(paths[name], fine, 1)[0], 2, NODATA)
         for name in names
     ]
     ids, usual = list(map(_IDS.index, names)), Bands.of_sensor("sentinel-2", names)
@@ -170,4 +175,8 @@ def _product(file: SceneFile, delivery: Delivery) -> FileScene:
 
 def read(file: SceneFile) -> FileScene:
     """Build the scene from a SAFE product, or from a stack of its bands."""
-    return _product(file, file.delivery) if file.delivery and file.is_named(MAIN) else _stack(file)
+    return (
+        _read_safe_product(file, file.delivery)
+        if file.delivery and file.is_named(MAIN)
+        else _read_stack(file)
+    )

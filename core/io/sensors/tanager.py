@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..cf.axes import numbers
-from ..cf.scene import cube_of, on_cube
+from ..cf.scene import product_cube, scene_from_cube
 from ..containers.variables import Container
-from ..cubes import Flag, Unflagged
+from ..cubes import Flag, FlagCoverage
 from ..grid import Grid, north_up
 from ..scene import FileScene
 from .file import SceneFile
@@ -34,11 +34,8 @@ def _grid(container: Container, group: str, shape: tuple[int, ...]) -> Grid:
         found = re.search(rf"{key}=\(?([^)\s]*)", text)
         return np.array([*numbers(found and found[1]), np.nan, np.nan][:2])
 
-    first, last, zone = (
-        stated("UpperLeftPointMtrs"),
-        stated("LowerRightMtrs"),
-        stated("ZoneCode")[0],
-    )
+    first, last = stated("UpperLeftPointMtrs"), stated("LowerRightMtrs")
+    zone = stated("ZoneCode")[0]
     epsg = container.groups.get(group, {}).get(
         "epsg_code", 32600 + zone if zone > 0 else 32700 - zone
     )
@@ -48,16 +45,16 @@ def _grid(container: Container, group: str, shape: tuple[int, ...]) -> Grid:
 def read(file: SceneFile) -> FileScene:
     """Build the scene from the cube, its cloud masks and any map grid."""
     container, path = file.opened, file.arrays(_CUBE)[0]
-    cube, group = cube_of(container, path, (0, 1, 2)), path.partition("/Data Fields")[0]
-    scene = on_cube(container, cube, "Planet Tanager")
+    cube, group = product_cube(container, path, (0, 1, 2)), path.partition("/Data Fields")[0]
+    scene = scene_from_cube(container, cube, "Planet Tanager")
     layers = {label: f"{group}/Data Fields/{name}" for name, label in _FLAGS.items()}
     flags = {
-        label: Flag(label, cube_of(container, layer, (None, 0, 1), cube.shape[1:]), (1,))
+        label: Flag(label, product_cube(container, layer, (None, 0, 1), cube.shape[1:]), (1,))
         for label, layer in layers.items()
         if layer in container.variables
     }
     if "fill" in flags:
-        scene = replace(scene, coverage=Unflagged((flags.pop("fill"),)))
+        scene = replace(scene, coverage=FlagCoverage((flags.pop("fill"),)))
     if "GRIDS" in group and _STRUCTURE in container.variables:
         scene = scene.but(grid=_grid(container, group, cube.shape[1:]))
     return scene.but(flags=tuple(flags.values()))

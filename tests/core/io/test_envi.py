@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from rrlbs import InputError
 from rrlbs.core.io import envi
-from rrlbs.core.io.bands import from_header
+from rrlbs.core.io.bands import bands_from_header
 
 KEYS = st.from_regex(r"[a-z]{1,8}( [a-z]{1,8})?", fullmatch=True)
 ITEMS = st.lists(st.from_regex(r"[A-Za-z0-9.=()]{1,8}", fullmatch=True), min_size=1, max_size=6)
@@ -48,7 +48,7 @@ PIECES = [
 @given(st.lists(st.sampled_from(PIECES), max_size=25).map("".join))
 def test_any_text_gives_sound_bands_or_a_refusal(text):
     with suppress(InputError):
-        bands = from_header(envi.parse_header(text), 2, "scene")
+        bands = bands_from_header(envi.parse_header(text), 2, "scene")
         assert len(bands.wavelengths) == len(bands.flagged) == 2
         assert (bands.scale > 0).all()
 
