@@ -28,7 +28,9 @@ Record = dict[str, Any]
 #: GeoPackage's name for plain coordinates. Given no CRS at all, GDAL would call them degrees.
 _NO_CRS = 'LOCAL_CS["Undefined Cartesian SRS"]'
 #: Later versions make the GDAL of an older QGIS warn.
-_GEOPACKAGE_VERSION = "1.2"
+_FILE_OPTIONS = {"VERSION": "1.2"}
+#: A spatial index has triggers that call GDAL's functions, so plain SQLite could not edit the rows.
+_LAYER_OPTIONS = {"SPATIAL_INDEX": "NO"}
 
 
 class Layer(NamedTuple):
@@ -142,8 +144,13 @@ def _write_with_pyogrio(path: Path, layer: Layer, kind: str, columns: dict[str, 
         driver="GPKG",
         geometry_type=kind,
         crs=layer.crs or _NO_CRS,
-        dataset_options={"VERSION": _GEOPACKAGE_VERSION},
+        dataset_options=_FILE_OPTIONS,
+        layer_options=_LAYER_OPTIONS,
     )
+
+
+def _as_list(options: dict[str, str]) -> list[str]:
+    return [f"{key}={value}" for key, value in options.items()]
 
 
 def _write_with_osgeo(path: Path, layer: Layer, kind: str, columns: dict[str, Any]) -> None:
@@ -153,8 +160,10 @@ def _write_with_osgeo(path: Path, layer: Layer, kind: str, columns: dict[str, An
         crs = osr.SpatialReference()
         crs.SetFromUserInput(layer.crs or _NO_CRS)
         driver = ogr.GetDriverByName("GPKG")
-        file = driver.CreateDataSource(str(path), [f"VERSION={_GEOPACKAGE_VERSION}"])
-        table = file.CreateLayer(path.stem, crs, getattr(ogr, f"wkb{kind}"))
+        file = driver.CreateDataSource(str(path), _as_list(_FILE_OPTIONS))
+        table = file.CreateLayer(
+            path.stem, crs, getattr(ogr, f"wkb{kind}"), _as_list(_LAYER_OPTIONS)
+        )
         types = {"i": ogr.OFTInteger64, "f": ogr.OFTReal, "O": ogr.OFTString}
         for field, column in columns.items():
             if table.CreateField(ogr.FieldDefn(field, types[column.dtype.kind])):

@@ -53,6 +53,7 @@ def test_a_geopackage_keeps_types_and_blanks_under_any_name(tmp_path, capfd):
     ]
     # -1 is the standard's undefined Cartesian CRS. 0 would be degrees.
     assert query(path, "SELECT srs_id, z FROM gpkg_geometry_columns") == [(-1, 0)]
+    query(path, "UPDATE plots SET tree = 0.5")  # a spatial index would forbid this
     assert capfd.readouterr().err == ""
 
 
