@@ -205,7 +205,11 @@ def plan(experiment: Experiment, options: Options) -> list[Entry]:
         searched = experiment.search and REGISTRY[method].has_weight
         entries.append(Entry(settings, "", searched))
         if experiment.both_starts and method != "vca":
-            entries.append(Entry(replace(settings, init="clusters"), "cluster start", searched))
+            clusters = replace(settings, init="clusters")
+            entries.append(Entry(clusters, "cluster start", searched))
+            if experiment.ablation:  # the cluster start weights noisy bands down, for any method
+                trusting = replace(clusters, trust_all_bands=True)
+                entries.append(Entry(trusting, "cluster start, all bands trusted", searched))
     return entries
 
 
