@@ -13,7 +13,7 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from importlib import import_module
@@ -21,11 +21,16 @@ from itertools import chain, product
 from pathlib import Path
 from typing import TypeVar
 
+from .monitor import Progress, subprogress
+
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
+Other = TypeVar("Other")
 
 #: The steps of a fit are short, so more threads would mostly wait for the interpreter's lock.
 MAX_THREADS = 2
+#: Seconds between checks for cancellation, while waiting for another thread.
+POLL_SECONDS = 0.05
 
 _threads = ContextVar("threads", default=MAX_THREADS)
 _LOCK = threading.Lock()
@@ -100,21 +105,54 @@ def thread_limit(workers: int) -> Iterator[None]:
         _threads.reset(token)
 
 
+def _pool(count: int) -> ThreadPoolExecutor:
+    """Return `count` threads, in which this module starts no further ones."""
+    return ThreadPoolExecutor(count, initializer=_threads.set, initargs=(1,))
+
+
 def in_threads(function: Callable[[Item], Answer], items: Iterable[Item]) -> Iterator[Answer]:
     """Yield `function(item)` for each item, in order, computed on the threads that are allowed.
 
-    Only a few items are computed ahead, so that a caller can stop soon. If `function` itself calls
-    `in_threads`, that call starts no further threads.
+    Only a few items are computed ahead, so that a caller can stop soon.
     """
     count = _threads.get()
     if count == 1:
         yield from map(function, items)
         return
     pending: deque[Future[Answer]] = deque()
-    with ThreadPoolExecutor(count, initializer=_threads.set, initargs=(1,)) as threads:
+    with _pool(count) as threads:
         for item in items:
             pending.append(threads.submit(function, item))
             if len(pending) > count:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
+
+
+def concurrently(
+    first: Callable[[Progress], Answer], second: Callable[[Progress], Other], progress: Progress
+) -> tuple[Answer, Other]:
+    """Run two independent steps, the second on another thread if one is allowed.
+
+    `progress` is called on this thread only. If it or the first step raises, the second step stops
+    at its next report of progress.
+    """
+    if _threads.get() == 1:
+        return first(subprogress(progress, 0, 0.5)), second(subprogress(progress, 0.5, 1))
+    abandoned = threading.Event()
+
+    def stop_if_abandoned(done: float) -> None:
+        if abandoned.is_set():
+            raise CancelledError
+
+    token = _threads.set(1)
+    with _pool(1) as thread:
+        future = thread.submit(second, stop_if_abandoned)
+        try:
+            answer = first(progress)
+            while not wait([future], POLL_SECONDS).done:
+                progress(1)
+            return answer, future.result()
+        finally:
+            abandoned.set()
+            _threads.reset(token)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ..arrays import Array
@@ -11,7 +9,7 @@ from ..monitor import Progress
 from ..options import Options
 from . import nnls
 from .guidance import first_guidance
-from .problem import Problem
+from .problem import Factorisation, Problem
 from .refine import unit_rms
 from .solver import FLOOR, Descent, has_settled
 from .starts import LEAST_START, Prepared
@@ -64,21 +62,12 @@ def descent_from(
     )
 
 
-@dataclass(frozen=True)
-class Minimum:
-    """Where the best start of a descent ended."""
+def descend(descent: Descent, options: Options, progress: Progress) -> Factorisation:
+    """Iterate, dropping the worse starts by successive halving, until those left have converged.
 
-    endmembers: Array
-    #: After each update of the guidance.
-    objective: list[float]
-    iterations: int
-    converged: bool
-    #: (starts, bands, K): where every start had got to when it stopped.
-    all_starts: Array
-
-
-def descend(descent: Descent, options: Options, progress: Progress) -> Minimum:
-    """Iterate, dropping the worse starts by successive halving, until those left have converged."""
+    Returns the best start's result, with one value of the objective for each update of the
+    guidance. Its `alternative_endmembers` are those that each start had when it stopped.
+    """
     done, converged = 0, False
     latest = descent.endmembers.copy()
     remaining = np.arange(len(latest))
@@ -98,10 +87,11 @@ def descend(descent: Descent, options: Options, progress: Progress) -> Minimum:
     if not done:  # with no updates, the starts are ranked by their objective as they are
         descent.run_round(0, relearn=False)
     best = int(np.argmin(descent.history[-1]))
-    return Minimum(
+    return Factorisation(
         endmembers=descent.endmembers[best].astype(float),
-        objective=[float(objective[best]) for objective in descent.history],
-        iterations=done,
+        objective=[float(objective[best]) for objective in descent.history] if done else [],
         converged=converged,
-        all_starts=latest,
+        loss_power=descent.power,
+        alternative_endmembers=latest,
+        resolved={"iterations": done},
     )

@@ -6,14 +6,16 @@ The start is the best of several. Where those disagree, it is the mean of an ens
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ..arrays import Array
 from ..monitor import Progress, subprogress
 from ..spectra.similarity import fractions, spectral_angles
+from ..threads import concurrently
 from . import ensemble, nnls
-from .descent import Minimum, descend, descent_from, sparsity_of
+from .descent import descend, descent_from, sparsity_of
 from .problem import Factorisation, Problem
 from .refine import pure_share, refine
 from .starts import Prepared
@@ -29,17 +31,19 @@ COMPARED_MEMBERS = 24
 FINAL_PIXELS = 8000
 
 
-def _finish(
-    minimum: Minimum,
+def _refined(
+    found: Factorisation,
     others: Array,
     start: str,
     problem: Problem,
     prepared: Prepared,
     progress: Progress,
 ) -> Factorisation:
-    """Refine a descent's endmembers, and compare them with those of the `others` starts."""
-    options, endmembers, refinement = problem.options, minimum.endmembers, "none"
-    votes = ensemble.agreement(prepared, endmembers, others, subprogress(progress, 0, 0))
+    """Refine a descent's endmembers, and undo the noise weights.
+
+    `others` are the (starts, bands, K) endmembers of other starts, and `start` describes this one.
+    """
+    options, endmembers, refinement = problem.options, found.endmembers, "none"
     if not options.no_refine:
         endmembers, refinement = refine(
             prepared.pixels,
@@ -49,53 +53,69 @@ def _finish(
             prepared.sparseness,
             progress,
         )
-    return Factorisation(
-        endmembers / problem.noise_weights[:, None],
-        objective=minimum.objective,
-        converged=minimum.converged,
-        loss_power=options.loss_power,
+    return replace(
+        found,
+        endmembers=endmembers / problem.noise_weights[:, None],
         start_angles=np.array([spectral_angles(endmembers, other).min(axis=1) for other in others]),
-        votes=votes,
         resolved={
             "sparsity": sparsity_of(options, prepared),
             "init": options.init or "clusters",
             "misfit": prepared.misfit,
             "sparseness": prepared.sparseness,
             "start": start,
-            "iterations": minimum.iterations,
+            "iterations": found.resolved["iterations"],
             "refinement": refinement,
         },
     )
 
 
 def _from_best_start(problem: Problem, prepared: Prepared, progress: Progress) -> Factorisation:
+    """Descend from several starts, and keep the one with the lowest objective."""
     count = problem.options.starts
     starts = prepared.starts(problem.options.init, prepared.chosen, range(count))
     descent = descent_from(
         starts, prepared.chosen, problem, prepared, subprogress(progress, 0, 0.2)
     )
-    minimum = descend(descent, problem.options, subprogress(progress, 0.2, 0.7))
-    start, rest = f"the best of {count} starts", subprogress(progress, 0.7, 1)
-    return _finish(minimum, minimum.all_starts, start, problem, prepared, rest)
+    found = descend(descent, problem.options, subprogress(progress, 0.2, 0.7))
+    others = np.asarray(found.alternative_endmembers)
+    refined, votes = concurrently(
+        partial(_refined, found, others, f"the best of {count} starts", problem, prepared),
+        partial(ensemble.agreement, prepared, found.endmembers, others),
+        subprogress(progress, 0.7, 1),
+    )
+    # This result is kept only if it is reproducible, and then it has no rivals.
+    return replace(refined, votes=votes, alternative_endmembers=None)
+
+
+def _stability(
+    endmembers: Array, others: Array, problem: Problem, prepared: Prepared, progress: Progress
+) -> tuple[Array, Array, int | None]:
+    """Return the `votes`, `unstable` and `stable_count` of a `Factorisation`."""
+    votes = ensemble.agreement(prepared, endmembers, others, subprogress(progress, 0, 0))
+    unstable = votes.mean(axis=0) < STABLE_SHARE
+    if not unstable.any():
+        return votes, unstable, None
+    return votes, unstable, ensemble.stable_count(problem, prepared, int(unstable.sum()), progress)
 
 
 def _from_ensemble(problem: Problem, prepared: Prepared, progress: Progress) -> Factorisation:
+    """Descend from the mean of an ensemble of starts."""
     size = ensemble.ensemble_size(problem)
     members = ensemble.ensemble(problem, prepared, size, subprogress(progress, 0, 0.6))
     mean, pixels = ensemble.mean_endmembers(members), prepared.pixels.shape[1]
     chosen = np.arange(0, pixels, -(-pixels // FINAL_PIXELS))
     descent = descent_from(mean[None], chosen, problem, prepared, subprogress(progress, 0.6, 0.6))
-    minimum = descend(descent, problem.options, subprogress(progress, 0.6, 0.75))
-    start, others = f"the mean of {size} starts", members[:COMPARED_MEMBERS]
-    found = _finish(minimum, others, start, problem, prepared, subprogress(progress, 0.75, 0.85))
-    unstable = np.mean(np.asarray(found.votes), axis=0) < STABLE_SHARE
-    stable_count = None
-    if unstable.any():
-        stable_count = ensemble.stable_count(
-            problem, prepared, int(unstable.sum()), subprogress(progress, 0.85, 1)
-        )
+    found = descend(descent, problem.options, subprogress(progress, 0.6, 0.75))
+    others = members[:COMPARED_MEMBERS]
+    stability, refined = concurrently(
+        partial(_stability, found.endmembers, others, problem, prepared),
+        partial(_refined, found, others, f"the mean of {size} starts", problem, prepared),
+        subprogress(progress, 0.75, 1),
+    )
+    votes, unstable, stable_count = stability
     return replace(
-        found,
+        refined,
+        votes=votes,
         unstable=unstable,
         stable_count=stable_count,
         alternative_endmembers=members[: ensemble.BATCH] / problem.noise_weights[:, None],

@@ -14,6 +14,7 @@ import numpy as np
 from ..arrays import Array, thinned
 from ..spectra.dimensionality import balancing_weights, misfit, signal_energies
 from ..spectra.noise import principal_axes, second_moments
+from ..threads import in_threads
 from . import nnls
 from .guidance import gini
 from .problem import Problem
@@ -272,10 +273,13 @@ class Prepared:
     def cluster_means(self, chosen: Array, numbers: range, sharing: int = 1) -> Array:
         """Return the same from cluster means. Each clustering serves `sharing` starts."""
         components = self._unbalanced(chosen)[: self.count]
-        weights = [
-            cluster_starts(components, self._rng(number), min(sharing, numbers.stop - number))
-            for number in numbers[::sharing]
-        ]
+
+        def clustered(number: int) -> Array:
+            return cluster_starts(
+                components, self._rng(number), min(sharing, numbers.stop - number)
+            )
+
+        weights = list(in_threads(clustered, numbers[::sharing]))
         return self.pixels[:, chosen] @ (np.concatenate(weights) / self.balance[chosen, None])
 
     @cached_property

@@ -6,7 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from rrlbs.core.threads import MAX_THREADS, in_threads, thread_limit
+from rrlbs.core.monitor import no_progress
+from rrlbs.core.notices import Cancelled
+from rrlbs.core.threads import MAX_THREADS, concurrently, in_threads, thread_limit
 
 pytestmark = pytest.mark.windows
 
@@ -75,3 +77,37 @@ def test_two_jobs_at_once_each_keep_their_own_limit():
 
     with ThreadPoolExecutor(2) as jobs:
         assert list(jobs.map(runs_inline, [1, 2])) == [True, False]
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_two_steps_use_one_thread_each_and_report_progress_on_the_callers(workers):
+    here, reporting = {threading.get_ident()}, set()
+
+    def step(progress):
+        progress(0.5)
+        return threads_used()
+
+    with thread_limit(workers):
+        first, second = concurrently(step, step, lambda _: reporting.add(threading.get_ident()))
+        assert (threads_used() == here) == (workers == 1)
+    assert first == reporting == here
+    assert len(second) == 1
+    assert (second == here) == (workers == 1)
+
+
+@pytest.mark.parametrize("first", [lambda progress: progress(0), lambda progress: None])
+def test_cancelling_stops_the_second_step(first):
+    def endless(progress):
+        while True:
+            progress(0)
+
+    def cancel(done):
+        raise Cancelled("Cancelled.")
+
+    with pytest.raises(Cancelled):
+        concurrently(first, endless, cancel)
+
+
+def test_an_error_in_the_second_step_reaches_the_caller():
+    with pytest.raises(ZeroDivisionError):
+        concurrently(lambda _: None, lambda _: 1 / 0, no_progress)

@@ -1,6 +1,7 @@
 """Each compared method, by a property of its own."""
 
-from dataclasses import replace
+import json
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
@@ -9,7 +10,8 @@ import rrlbs
 from rrlbs.core.monitor import no_progress
 from rrlbs.core.options import METHODS, Options
 from rrlbs.core.sample import find_neighbours
-from rrlbs.core.unmixing import compared, nmf
+from rrlbs.core.threads import thread_limit
+from rrlbs.core.unmixing import compared, nmf, solver
 from rrlbs.core.unmixing.guidance import gini
 from rrlbs.core.unmixing.methods import REGISTRY
 from rrlbs.core.unmixing.problem import Problem
@@ -41,6 +43,44 @@ def test_the_objective_falls(problem, method):
     assert len(history) == 120
     assert (np.diff(history) < 1e-3 * history[0]).all()
     assert history[-1] < 0.98 * history[0]
+
+
+@pytest.mark.parametrize("method", METHODS[:2] + METHODS[3:])
+def test_zero_iterations_are_no_failure_to_converge(method, tmp_path):
+    mixed = mix(3, 40, 30, seed=1, snr=50, spread=0)
+    scene = as_array(mixed.cube)
+    result = rrlbs.unmix(scene, 3, method=method, max_iterations=0, output=tmp_path, report=False)
+    record = json.loads((tmp_path / "run.json").read_text())
+    assert (record["fit"]["iterations"], record["objective"]) == (0, [])
+    assert "converge" not in result.warnings
+    assert errors(mixed, result)[0] < 0.04
+
+
+@pytest.fixture(scope="module")
+def ambiguous(problem):
+    """Twenty equally common materials for six endmembers, so that the starts disagree."""
+    rng = np.random.default_rng(0)
+    pixels = rng.random((30, 20)) @ rng.dirichlet(np.full(20, 0.1), SIDE**2).T
+    return replace(
+        problem, pixels=pixels.astype("f4"), count=6, options=Options(starts=3, max_iterations=20)
+    )
+
+
+def test_zero_iterations_make_no_update_even_in_an_ensemble(ambiguous, monkeypatch):
+    monkeypatch.delattr(solver, "update_abundance")
+    monkeypatch.delattr(solver, "update_endmembers")
+    options = replace(ambiguous.options, max_iterations=0)
+    found = REGISTRY["rrlbs"].fit(replace(ambiguous, options=options), no_progress)
+    assert found.resolved["start"] == "the mean of 48 starts"
+
+
+def test_the_fit_is_the_same_on_any_number_of_threads(ambiguous):
+    fits = []
+    for workers in (1, 2):
+        with thread_limit(workers):
+            fits.append(asdict(REGISTRY["rrlbs"].fit(ambiguous, no_progress)))
+    assert fits[0]["unstable"].any()
+    np.testing.assert_equal(*fits)
 
 
 @pytest.mark.parametrize("init", ["vca", "clusters"])
