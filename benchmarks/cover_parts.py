@@ -1,9 +1,12 @@
-"""What each part of `cover` adds on the surveyed landscapes, and how much a seed moves its maps."""
+"""`cover` on the surveyed landscapes: its use of RRLbS, the seed's effect, and each part's gain."""
 
 from __future__ import annotations
 
+import json
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 from unittest.mock import patch
 
@@ -11,11 +14,13 @@ import numpy as np
 from plots import judge, labels_of, quiet, truth_of
 
 import rrlbs
+from rrlbs.core.cover import learn
 from scenes import SHARED, print_table
 
-CASES = judge.cases(sorted((SHARED / "surveyed").iterdir()), "labels")
+FOLDERS = sorted((SHARED / "surveyed").iterdir())
+CASES, UNLABELLED = judge.cases(FOLDERS, "labels"), judge.cases(FOLDERS, "none")
 SEEDS = range(2)
-#: Each part, and the options, or else the constants of `model.cover`, that switch it off.
+#: Each part, and the options, or else the constants of `core.cover`, that switch it off.
 PARTS: dict[str, dict[str, Any]] = {
     "A prior from the scene": {"learn.PULL": 1},
     "Adopted pixels": {"guidance_mode": "none"},
@@ -43,6 +48,18 @@ def _maps(case: Any, changes: dict[str, Any]) -> Any:
     return np.array(maps)
 
 
+def _use_of_rrlbs(case: Any) -> list[str]:
+    """Return a row: whether `cover` ran the solver, and the weight that it gave the result."""
+    labels = {} if case.source == "none" else labels_of(case)
+    with (
+        TemporaryDirectory() as output,
+        patch.object(learn, "rough_endmembers", wraps=learn.rough_endmembers) as solver,
+    ):
+        rrlbs.cover(case.folder / "scene.tif", output=output, report=False, **labels)
+        weight = json.loads(Path(output, "run.json").read_text())["fit"]["endmember_weight"]
+    return [str(case), "yes" if solver.called else "no", f"{weight:.2f}"]
+
+
 def _moved(first: Any, second: Any) -> float:
     return np.abs(first - second).sum(axis=-1).mean() / 2
 
@@ -55,6 +72,8 @@ def _errors(all_maps: list[Any]) -> Any:
 
 if __name__ == "__main__":
     with ProcessPoolExecutor(2, initializer=quiet) as pool:
+        uses = list(pool.map(_use_of_rrlbs, CASES + UNLABELLED))
+        print_table(["Case", "Runs RRLbS", "Weight of its endmembers"], uses)
         whole = list(pool.map(_maps, CASES, [{}] * len(CASES)))
         moves = [[str(case), f"{_moved(*maps):.3f}"] for case, maps in zip(CASES, whole)]
         print_table(["Case", "Area that moves with the seed"], moves)

@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from scenes import BUILD, RRLBS, SCORED, folder, print_table
 
-#: Iteration limit, and seeds for each λ tried. These keep the whole within an hour on two cores.
+#: Iteration limit, and seeds for each λ tried. These keep the whole to about an hour on two cores.
 #: The slowest scenes come first, so that the cores finish together.
 BUDGETS = {
     "urban-synthetic": (100, 1),
@@ -19,6 +19,7 @@ BUDGETS = {
     "samson": (300, 1),
     "samson-noisy": (300, 1),
 }
+NOISY = ["jasper-noisy", "samson-noisy"]
 
 
 def compare(name: str, part: str, *options: str) -> dict[str, dict[str, str]]:
@@ -34,10 +35,11 @@ def compare(name: str, part: str, *options: str) -> dict[str, dict[str, str]]:
 
 
 def methods(name: str) -> dict[str, dict[str, str]]:
-    """Compare every method."""
+    """Compare every method. On a noisy scene, also run each without the screening for noise."""
     iterations, search_runs = BUDGETS[name]
     budget = ("--max-iterations", str(iterations), "--search-runs", str(search_runs))
-    return compare(name, "methods", "--search", "--both-starts", *budget)
+    unscreened = ["--ablation"] if name in NOISY else []
+    return compare(name, "methods", "--search", "--both-starts", *budget, *unscreened)
 
 
 def ablation(name: str) -> dict[str, dict[str, str]]:
@@ -48,12 +50,11 @@ def ablation(name: str) -> dict[str, dict[str, str]]:
 def show(results: dict[str, dict[str, dict[str, str]]]) -> None:
     """Print mean SAD / RMSE, a row for each entry and a column for each scene."""
 
-    def cell(row: dict[str, str]) -> str:
-        return f"{float(row['sad_mean']):.3f} / {float(row['rmse_mean']):.3f}"
+    def cell(row: dict[str, str] | None) -> str:
+        return f"{float(row['sad_mean']):.3f} / {float(row['rmse_mean']):.3f}" if row else ""
 
-    rows = [
-        [label, *(cell(results[name][label]) for name in SCORED)] for label in results["jasper"]
-    ]
+    labels = results[NOISY[0]]
+    rows = [[label, *(cell(results[name].get(label)) for name in SCORED)] for label in labels]
     print_table(["Method", *SCORED], rows)
 
 
