@@ -14,13 +14,13 @@ if TYPE_CHECKING:
 else:  # NumPy 1.20, as in QGIS for macOS, takes no subscript
     Array = np.ndarray
 
+#: The types of array that JSON may hold.
+_TYPES = ("<f2", "<f4", "<f8")
+
 
 def thinned(pixels: Array, limit: int) -> Array:
     """Return at most `limit` columns, evenly spread."""
     return pixels[:, :: -(-pixels.shape[1] // limit)]
-
-
-_TYPES = ("<f2", "<f4", "<f8")
 
 
 def encode(values: Array) -> dict[str, Any]:

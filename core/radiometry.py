@@ -25,12 +25,12 @@ MOST_GAIN_ERROR = 0.3
 LEAST_CORRELATION = 0.5
 #: Dates whose spectra differ by less than this share need no adjustment to be compared.
 SMALL_DIFFERENCE = 0.05
-#: A class's threshold is what all but this share of the unchanged pixels stay under, plus a margin,
-#: since the noisiest of them were not taken for unchanged.
+#: Only this share of the unchanged pixels exceeds a class's threshold. A margin is added, since the
+#: noisiest unchanged pixels were not recognised as such.
 FALSE_ALARMS, MARGIN = 0.02, 0.04
 #: Cloud is at least this share of a bright value in all the picture's bands, and about white.
 CLOUD_BRIGHTNESS, CLOUD_WHITENESS = 0.6, 0.75
-#: From here on it is cloud even if a class such as white roofs would explain it.
+#: A pixel this bright is cloud even if a class such as white roofs would explain it.
 THICK_CLOUD = 1.1
 
 
@@ -109,7 +109,7 @@ def find_adjustment(first: Array, later: Array) -> Adjustment:
 
 
 def change_thresholds(differences: Array) -> Array:
-    """Return the difference of each class that unchanged pixels, with these (K, N), stay under.
+    """Return each class's threshold for change, given the unchanged pixels' (K, N) differences.
 
     Noise moves a class up as often as down, and real change that passed for unchanged goes one
     way, so the shorter tail counts. Each is drawn towards the largest, since a rare class shows

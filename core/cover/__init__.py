@@ -1,1 +1,1 @@
-"""Fractional cover of classes that each have many spectra. Start at `learn.py`."""
+"""Fractional cover of classes that each have many spectra, by regression. Start at `learn.py`."""

@@ -18,11 +18,11 @@ from ..arrays import Array, decode, encode
 from ..monitor import Progress
 from .network import Whitening
 
-#: The exponential term is exact up to this many plots. Of more, this many span it (Nyström).
+#: The exponential term is exact up to this many plots, and a Nyström approximation beyond.
 MOST_CENTRES = 250
 #: Its length scale, in standard deviations of the scene's features.
 LENGTH_SCALE = 2.0
-#: Each term's variance against the plots' noise.
+#: The grid of each term's variance, relative to the plots' noise.
 VARIANCES = (0.03, 0.3, 3.0, 30.0)
 CONSTANT_VARIANCES = (0.01, 0.3, 10.0)
 #: A point of the grid with less of the posterior than this is left out.

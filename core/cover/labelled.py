@@ -13,7 +13,7 @@ from ..monitor import Progress
 REPEAT_ANGLE = 0.015
 #: A factor of e in brightness counts as this angle.
 BRIGHTNESS_ANGLE = 0.1
-#: More than this in a class adds time, and no accuracy.
+#: More spectra than this in a class add time, and no accuracy.
 MOST_IN_CLASS = 200
 #: Below this share of the usual length a spectrum's shape is mostly noise.
 FAINT = 0.1

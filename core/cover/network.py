@@ -1,7 +1,7 @@
-"""The features of a spectrum, and a small neural network from them to fractions.
+"""A small neural network from a spectrum to fractions, and the whitening of its input.
 
-It has two hidden layers and a softmax, and learns by Adam (Kingma and Ba 2015). Unlike the rest of
-the model, its arrays have a row for each pixel, which is the order that makes its products fast.
+It has two hidden layers and a softmax, and is trained by Adam (Kingma and Ba 2015). Its arrays have
+a row for each pixel, unlike those of `unmixing`, because that makes its products fast.
 """
 
 from __future__ import annotations
@@ -15,6 +15,15 @@ from ..arrays import Array, decode, encode, number
 from ..monitor import Progress
 from ..spectra.noise import principal_axes
 from .labelled import FAINT
+
+#: Units in a hidden layer, and pixels in a training step.
+WIDTH = 64
+BATCH = 256
+LEARNING_RATE = 0.01
+#: Adam's decay rates, for the mean of the gradient and of its square.
+BETA1, BETA2 = 0.9, 0.99
+#: Weight decay erases the random first weights, which would decide the map of unfamiliar pixels.
+WEIGHT_DECAY = 0.6
 
 
 def _softened(points: Array, least: float) -> Array:
@@ -58,15 +67,6 @@ class Whitening:
             centre=decode(entry["centre"], (size,)),
             axes=decode(entry["axes"], (size, size)),
         )
-
-
-WIDTH = 64
-BATCH = 256
-LEARNING_RATE = 0.01
-#: Adam's decay rates, for the mean of the gradient and of its square.
-BETA1, BETA2 = 0.9, 0.99
-#: It erases the random first weights, which would otherwise decide the map of unfamiliar pixels.
-WEIGHT_DECAY = 0.6
 
 
 class Network:

@@ -1,4 +1,4 @@
-"""Learn from plots of known cover: correct what labelled spectra taught, or start from nothing."""
+"""Learn cover from plots: correct a fit to labelled spectra, or use the plots alone."""
 
 from __future__ import annotations
 
@@ -12,8 +12,7 @@ from ..survey.estimation import PRECISION
 from ..unmixing.intervals import Z80, Margins
 from ..unmixing.problem import Problem
 from .correction import fit_correction
-from .labelled import Labelled
-from .learn import CHECK_SIZE, Learned, scene_pixels
+from .learn import CHECK_SIZE, CoverFit, scene_pixels
 from .regression import CoverEstimator, Envelope, corrected, uncorrected
 from .simulation import Recipes, Space, plain_mixtures
 
@@ -21,7 +20,7 @@ from .simulation import Recipes, Space, plain_mixtures
 LEAST_TO_LEARN = 3
 #: The errors of fewer plots than this may widen the intervals of the labels, but not narrow them.
 LEAST_TO_NARROW = 10
-#: An error's variance goes with f (1 - f) plus this, since an absent class has errors too.
+#: An error's variance is proportional to f (1 - f) plus this, since an absent class has errors too.
 PURE_VARIANCE = 0.003
 #: Rarer classes are absent from most plots, so they say little of the intervals' width.
 COMMON_SHARE = 0.05
@@ -31,23 +30,11 @@ LEAST_Z = 0.35
 
 @dataclass(frozen=True)
 class PlotSpectra:
-    """Plots, with the labels' classes first and then those that only plots have."""
+    """The plots' spectra and cover. The labels' classes come first, then those only plots have."""
 
     spectra: Array  #: (bands, plots), weighted
     fractions: Array  #: (plots, classes)
     weights: Array
-
-
-@dataclass(frozen=True)
-class Corrected:
-    """An estimator that has learned from plots."""
-
-    estimator: CoverEstimator
-    margins: Margins
-    #: (bands, classes), weighted.
-    means: Array
-    #: Each plot's fractions, as learned from all the other plots.
-    left_out: Array
 
 
 def margins_from_errors(found: Array, surveyed: Array, weights: Array) -> Margins:
@@ -76,11 +63,13 @@ def _at_least(margins: Margins, earlier: Margins) -> Margins:
     return Margins(terms)
 
 
-def class_means(plots: PlotSpectra, known: Array) -> Array:
-    """Return the (bands, K) `known` spectra, and those that fit the plots for the other classes.
+def class_means(plots: PlotSpectra, known: Array | None) -> Array:
+    """Return (bands, classes) mean spectra: the `known` ones, then those fitted to the plots.
 
-    Each is drawn weakly to the mean of the plots that hold it, since a class may never be alone.
+    A fitted one is shrunk slightly towards the mean of the plots that hold its class, since the
+    class may never occur alone.
     """
+    known = plots.spectra[:, :0] if known is None else known
     labelled, new = np.split(plots.fractions, [known.shape[1]], axis=1)
     usual = plots.spectra @ (new / new.sum(axis=0))
     rest, pull = plots.spectra - known @ labelled.T, 0.1
@@ -90,32 +79,36 @@ def class_means(plots: PlotSpectra, known: Array) -> Array:
     return np.hstack([known, np.maximum(found.T, np.minimum(usual, 0))])
 
 
+def plot_margins(plots: PlotSpectra, predicted: Array, from_labels: Margins | None) -> Margins:
+    """Return the margins for cross-validated fractions. A few plots cannot narrow the labels'."""
+    margins = margins_from_errors(predicted, plots.fractions, plots.weights)
+    if from_labels and len(predicted) < LEAST_TO_NARROW:
+        return _at_least(margins, from_labels)
+    return margins
+
+
 def learn_from_plots(
-    problem: Problem,
-    plots: PlotSpectra,
-    taught: tuple[Labelled, Learned] | None,
-    progress: Progress,
-) -> Corrected:
-    """Return the estimator. `taught` is weighted labelled spectra, and what was learned of them."""
+    problem: Problem, plots: PlotSpectra, means: Array, fit: CoverFit | None, progress: Progress
+) -> tuple[CoverEstimator, Array]:
+    """Correct the `fit` to labelled spectra by the plots, or learn from the plots alone.
+
+    `means` are the `class_means`. Returns the estimator, and each plot's fractions as predicted
+    from all the other plots.
+    """
     pixels, classes = scene_pixels(problem), plots.fractions.shape[1]
     spectra, labels = plots.spectra, plots.fractions.argmax(axis=1)
-    if taught:
-        labelled, learned = taught
-        basis, regressor = learned.estimator.basis, learned.estimator.regressor
-        shown = labelled.take(learned.kept)
-        spectra, labels = np.hstack([spectra, shown.spectra]), np.append(labels, shown.labels)
+    if fit:
+        basis, regressor = fit.estimator.basis, fit.estimator.regressor
+        spectra = np.hstack([spectra, fit.labelled.spectra])
+        labels = np.append(labels, fit.labelled.labels)
     else:
         basis, regressor = Space.of(pixels, plots.spectra).basis, None
     points = (plots.spectra.T @ basis).astype(np.float32)
     mapped = uncorrected(regressor, points, classes)
-    correction, left_out = fit_correction(
+    correction, predicted = fit_correction(
         pixels.T @ basis, points, mapped, plots.fractions, plots.weights, progress
     )
-    margins = margins_from_errors(left_out, plots.fractions, plots.weights)
-    if taught and len(points) < LEAST_TO_NARROW:
-        margins = _at_least(margins, learned.margins)
 
-    means = class_means(plots, labelled.means if taught else spectra[:, :0])
     rng = np.random.default_rng([problem.options.seed, 4])
     labels = np.unique(labels, return_inverse=True)[1]  # a class may be the main one of no plot
     recipes = Recipes.random(np.ones(labels.max() + 1), CHECK_SIZE, rng)
@@ -124,6 +117,4 @@ def learn_from_plots(
     envelope = Envelope.of(
         (means.T @ basis).astype("f4"), mixtures, corrected(regressor, correction, mixtures)
     )
-    return Corrected(
-        CoverEstimator(basis, regressor, envelope, correction), margins, means, left_out
-    )
+    return CoverEstimator(basis, regressor, envelope, correction), predicted

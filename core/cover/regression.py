@@ -1,4 +1,4 @@
-"""From a pixel to its cover, and to how far it lies from any mixture of the classes."""
+"""The estimator of cover: a pixel's fractions, and its distance from any mixture."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ _CHUNK = 2048
 
 @dataclass(frozen=True)
 class Regressor:
-    """A network, and the features that it sees. Points are rows in the subspace."""
+    """A network, and the whitening of its input. Points are rows in the subspace."""
 
     whitening: Whitening
     network: Network
@@ -71,7 +71,7 @@ def corrected(regressor: Regressor | None, correction: Correction, points: Array
 
 @dataclass(frozen=True)
 class Envelope:
-    """How far mixtures stray from the mixture of the class means: in brightness, then in shape."""
+    """Bounds on how far real mixtures differ from mixed class means, in brightness and shape."""
 
     means: Array  #: (classes, dimensions)
     brightness: tuple[float, float]
@@ -113,7 +113,7 @@ class CoverEstimator:
     FORM: ClassVar[str] = "cover"
 
     basis: Array
-    #: What labelled spectra taught, and what plots taught. It has either or both.
+    #: The regressor comes from labelled spectra, and the correction from plots. One may be None.
     regressor: Regressor | None
     envelope: Envelope
     correction: Correction | None = None

@@ -1,4 +1,4 @@
-"""Pixels of known cover, mixed from labelled spectra with the scene's noise and residuals added.
+"""Simulate pixels of known cover: mix labelled spectra, and add the scene's noise and residuals.
 
 Everything here is in a subspace of the bands, with a row for each spectrum.
 """
@@ -88,7 +88,7 @@ def plain_mixtures(
 ) -> Array:
     """Return mixtures of varying brightness. Within its class, a spectrum is drawn by `weights`."""
     order = np.argsort(labels, kind="stable")
-    # Each class takes up a stretch of length 1.
+    # The weights of each class add up to 1, so class c spans the interval from c to c + 1.
     ends = np.cumsum(weights[order] / np.bincount(labels, weights)[labels[order]])
     draws = recipes.classes + rng.uniform(1e-6, 1 - 1e-6, recipes.classes.shape)
     lit = recipes.shares * np.exp(BRIGHTNESS * rng.standard_normal(draws.shape, np.float32))

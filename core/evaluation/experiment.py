@@ -1,4 +1,8 @@
-"""The comparison of methods: its scored trials, the ablations and the search for λ."""
+"""Compare methods against a reference.
+
+`plan` lists the entries: each method, and its variants. An entry is run with several seeds, after
+an optional search for its λ. Each run is a `Trial`, which is cached in a file.
+"""
 
 from __future__ import annotations
 
@@ -29,6 +33,27 @@ from ..unmixing.guidance import gini, rescale
 from ..unmixing.methods import REGISTRY
 from ..version import VERSION
 from .endmembers import Reference, pair_up
+
+#: The search first brackets λ by these multiples of the method's default,
+BRACKET = (1, 0.1, 10, 0.01, 100)
+#: then tries either side of the best so far, by each of these factors in turn.
+REFINEMENT = (10**0.5, 10**0.25)
+#: Each takes one part of the default method away.
+ABLATIONS: dict[str, dict[str, Any]] = {
+    "squared loss": {"loss_power": 2.0},
+    "all bands trusted": {"trust_all_bands": True},
+    "squared loss, all bands trusted": {"loss_power": 2.0, "trust_all_bands": True},
+    "initial guidance": {"guidance_mode": "initial"},
+    "constant guidance": {"guidance_mode": "constant"},
+    "no guidance": {"guidance_mode": "none"},
+    "VCA start": {"init": "vca"},
+    "no refinement": {"no_refine": True},
+    "no RRLbS updates": {"max_iterations": 0},
+}
+HEADER = (
+    *("method", "variant", "endmember", "sad_mean", "sad_std", "rmse_mean", "rmse_std"),
+    *("guidance_error", "seconds", "lambda", "lambda_from", "runs"),
+)
 
 
 @dataclass(frozen=True)
@@ -66,7 +91,7 @@ def small(maps: Array) -> Array:
 
 
 class Trials:
-    """Runs trials on one scene, or finds them done."""
+    """Runs trials on one scene, and caches them in a folder."""
 
     def __init__(
         self, scenes: Sequence[Scene], reference: Reference, folder: Path, monitor: Monitor
@@ -76,7 +101,7 @@ class Trials:
         self.files = [*scenes[0].info.files, *reference.files]
 
     def _path(self, options: Options) -> Path:
-        """Name a trial by all that decides its result, so that a changed input is run anew."""
+        """Return a trial's file. Its name is a hash of the inputs and the options."""
         files = [name for name in (*self.files, options.mask) if name and os.path.exists(name)]
         states = [(name, os.stat(name).st_size, os.stat(name).st_mtime_ns) for name in files]
         identity = [VERSION, self.scenes[0].info.name, states, asdict(options) | {"workers": None}]
@@ -131,28 +156,6 @@ class Trials:
             small(np.array(guidance)),
             guidance_errors,
         )
-
-
-#: The search first brackets λ by these multiples of the method's default,
-BRACKET = (1, 0.1, 10, 0.01, 100)
-#: then tries either side of the best so far, by each of these factors in turn.
-REFINEMENT = (10**0.5, 10**0.25)
-#: Each takes one part of the default method away.
-ABLATIONS: dict[str, dict[str, Any]] = {
-    "squared loss": {"loss_power": 2.0},
-    "all bands trusted": {"trust_all_bands": True},
-    "squared loss, all bands trusted": {"loss_power": 2.0, "trust_all_bands": True},
-    "initial guidance": {"guidance_mode": "initial"},
-    "constant guidance": {"guidance_mode": "constant"},
-    "no guidance": {"guidance_mode": "none"},
-    "VCA start": {"init": "vca"},
-    "no refinement": {"no_refine": True},
-    "no RRLbS updates": {"max_iterations": 0},
-}
-HEADER = (
-    *("method", "variant", "endmember", "sad_mean", "sad_std", "rmse_mean", "rmse_std"),
-    *("guidance_error", "seconds", "lambda", "lambda_from", "runs"),
-)
 
 
 @dataclass
@@ -228,7 +231,7 @@ def search(default: float, score: Callable[[float | None], float]) -> float | No
 
 
 def run_entry(entry: Entry, experiment: Experiment, get: Callable[[Options], Trial]) -> None:
-    """Give an entry its trials, after the search if it has one."""
+    """Fill in an entry's trials, after searching for its λ if that was asked for."""
 
     def runs(sparsity: float | None, count: int) -> list[Trial]:
         seeds = range(entry.options.seed, entry.options.seed + count)

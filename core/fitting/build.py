@@ -1,4 +1,4 @@
-"""Build a model of either form from what was fitted on a sample."""
+"""Assemble a `Model`, of endmembers or of classes, from what was fitted on a sample."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..cover.labelled import Labelled
-from ..cover.learn import Learned
+from ..cover.learn import CoverFit
 from ..model.checks import check_classes, check_endmembers
 from ..model.materials import Materials
 from ..model.model import Baseline, Diagnostics, LabelDiagnostics, Model
@@ -103,15 +103,15 @@ def linear_model(
 
 
 def label_diagnostics(
-    sample: Sample, labelled: Labelled, learned: Learned, suspects: list[tuple[str, str, str]]
+    sample: Sample, labelled: Labelled, fit: CoverFit, suspects: list[tuple[str, str, str]]
 ) -> LabelDiagnostics:
     """Describe labelled spectra that are in the units of the sample's pixels."""
-    shown = labelled.take(learned.kept)
+    shown = labelled.take(fit.kept)
     return LabelDiagnostics(
         spectra=sample.on_all_bands(shown.spectra * sample.level),
         labels=shown.labels,
         sizes=np.bincount(labelled.labels).tolist(),
-        confusion=learned.confusion,
+        confusion=fit.confusion,
         suspects=suspects,
     )
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..cover.labelled import Labelled, suspects
-from ..cover.learn import Learned, learn
-from ..cover.plots import LEAST_TO_LEARN, PlotSpectra, learn_from_plots
+from ..cover.learn import CoverFit, learn
+from ..cover.plots import LEAST_TO_LEARN, PlotSpectra, class_means, learn_from_plots, plot_margins
 from ..io.libraries.read import CREDIT
 from ..io.plots import REST, Plots, classes_meant, listed
 from ..limits import MAX_KNOWN_ENDMEMBERS
@@ -26,7 +26,10 @@ from .standard_classes import StandardLabels
 
 
 def _plot_classes(plots: Plots, labelled: list[str], warn: Warn) -> tuple[list[str], Array]:
-    """Return the labels' classes and then those that only plots have, and the plots' fractions."""
+    """Return the class names, and the (plots, classes) surveyed fractions.
+
+    The `labelled` classes come first, followed by those that only the plots have.
+    """
     names, fractions = list(labelled), np.zeros((len(plots.rows), len(labelled) + len(plots.names)))
     for field, column in zip(plots.names, plots.fractions.T):
         meant = classes_meant(field, labelled)
@@ -71,25 +74,26 @@ def _plot_classes(plots: Plots, labelled: list[str], warn: Warn) -> tuple[list[s
     return names, fractions
 
 
-def _about_labels(
+def _diagnose_labels(
     sample: Sample,
     labels: Labels,
     read: tuple[list[str], Labelled, list[str]],
-    learned: Learned,
+    fit: CoverFit,
     progress: Progress,
 ) -> Diagnostics:
+    """Describe the labelled spectra, and find those that look mislabelled."""
     names, labelled, titles = read
     weighted = replace(labelled, spectra=sample.weighted(labelled.spectra))
     is_standard = isinstance(labels, StandardLabels)  # which the user cannot relabel
-    odd = [] if is_standard else suspects(weighted, learned.estimator.basis, progress)
+    odd = [] if is_standard else suspects(weighted, fit.estimator.basis, progress)
     described = [(titles[group], names[given], names[other]) for group, given, other in odd]
     # The groups are the library's spectra, followed by the features.
     ids = labels.layer.feature_ids if labels.layer else []
     first = len(titles) - len(ids)
     return Diagnostics(
-        resolved=learned.resolved
+        resolved=fit.resolved
         | {"suspect_samples": [ids[g - first] for g, *_ in odd if g >= first]},
-        labels=label_diagnostics(sample, labelled, learned, described),
+        labels=label_diagnostics(sample, labelled, fit, described),
         credit=CREDIT if is_standard else "",
     )
 
@@ -106,21 +110,24 @@ def learn_cover(sample: Sample, labels: Labels, plots: Plots | None, runner: Run
 
     with monitor.stage("learning", 0.2, 0.5) as progress:
         problem, sigma = sample.problem(len(read[0] if read else names), runner.options)
-        taught, diagnostics = None, Diagnostics(resolved={"suspect_samples": []})
+        fit, label_means, diagnostics = None, None, Diagnostics(resolved={"suspect_samples": []})
         if read:
             weighted = replace(read[1], spectra=read[1].spectra * sample.noise_weights[:, None])
-            learned = learn(problem, weighted, subprogress(progress, 0, 0.85))
-            diagnostics = _about_labels(
-                sample, labels, read, learned, subprogress(progress, 0.85, 0.9)
+            fit = learn(problem, weighted, subprogress(progress, 0, 0.85))
+            diagnostics = _diagnose_labels(
+                sample, labels, read, fit, subprogress(progress, 0.85, 0.9)
             )
-            estimator, margins, means = learned.estimator, learned.margins, read[1].means
-            taught = weighted, learned
+            estimator, margins, means = fit.estimator, fit.margins, read[1].means
+            label_means = weighted.means
         if survey:
             known = PlotSpectra(survey.values.T, fractions, survey.weights)
-            found = learn_from_plots(problem, known, taught, subprogress(progress, 0.9, 1))
-            estimator, margins = found.estimator, found.margins
-            means = found.means / sample.noise_weights[:, None]
-            comparison = survey.comparison(names, fractions, found.left_out, sample_places(sample))
+            weighted_means = class_means(known, label_means)
+            estimator, predicted = learn_from_plots(
+                problem, known, weighted_means, fit, subprogress(progress, 0.9, 1)
+            )
+            margins = plot_margins(known, predicted, fit.margins if fit else None)
+            means = weighted_means / sample.noise_weights[:, None]
+            comparison = survey.comparison(names, fractions, predicted, sample_places(sample))
             diagnostics = replace(diagnostics, plots=comparison)
 
     model = cover_model(sample, names, means, estimator, sigma, margins, diagnostics)

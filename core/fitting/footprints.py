@@ -19,11 +19,12 @@ from ..survey.design import is_spread
 from ..survey.estimation import PLOTS, WEIGHTED_PLOTS, Comparison
 from .labels import read_spectra
 
-#: About the most pixels to read. Each plot gets an even part of them.
+#: About how many pixels to read at most. Each plot gets an equal share.
 PLOT_PIXELS = 100_000
 #: A plot counts if this share of it lies on valid pixels.
 LEAST_VALID = 0.5
-#: Takes an input's number and (N, 2) rows and columns to (values, N), and which are valid.
+#: Reads an input, given its number, at (N, 2) rows and columns. Returns the (bands, N) values, and
+#: which pixels are valid.
 ReadPixels = Callable[[int, Array, Progress], tuple[Array, Array]]
 
 
@@ -32,7 +33,7 @@ class Surveyed:
     """The plots that lie on valid pixels."""
 
     plots: Plots
-    #: (plots, values): the mean over each.
+    #: (plots, bands): the mean over each plot.
     values: Array
     #: (plots, 2): the middle of each one's pixels, in the first input's CRS.
     places: Array
@@ -45,7 +46,7 @@ class Surveyed:
     def comparison(
         self, names: list[str], surveyed: Array, mapped: Array, pixels: Array
     ) -> Comparison:
-        """Put the plots beside a map, of which `pixels` are the places of an even sample."""
+        """Compare the plots with a map. `pixels` are the coordinates of an even sample of it."""
         kind = PLOTS if self.plots.weights is None else WEIGHTED_PLOTS
         spread = is_spread(pixels, self.places)
         return Comparison(names, surveyed, mapped, None, self.weights, kind, spread)
@@ -100,7 +101,7 @@ def plot_spectra(plots: Plots, sample: Sample, runner: Runner, progress: Progres
 
 
 def sample_places(sample: Sample) -> Array:
-    """Return the (N, 2) places of the sample's pixels, in the first scene's CRS."""
+    """Return the (N, 2) coordinates of the sample's pixels, in the first scene's CRS."""
     numbers, *place = split_positions(sample.positions)
     pixels = np.column_stack(place)
     grids = [scene.info.grid for scene in sample.scenes]

@@ -1,9 +1,13 @@
-"""Labelled spectra from a library, from samples on the scene, or from a class raster."""
+"""The labelled spectra that `cover` learns from.
+
+They come from a spectral library, from samples that the user marked on the scene, or from both. A
+class raster is first turned into samples. `Labels` holds the inputs, and reads their spectra.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -31,17 +35,30 @@ from ..runtime import Runner
 from ..sample import Sample
 from .library import library_in_sample_units
 
-#: Pixels to read in all. Each feature gets an even part of them, and at least one.
+#: How many pixels to read in all. Each feature gets an equal share, and at least one.
 MARKED_PIXELS = 6000
-#: A polygon over this many samples of other classes is no sample itself.
+#: A polygon that covers this many samples of other classes is probably a study area.
 MANY_WITHIN = 3
 #: A sample has changed if its spectrum moves by this share of its length. Light and haze do less.
 CHANGED = 0.3
-#: A darker spectrum, as a share of a bright value, is taken to be this bright for that.
+#: In that test, a darker spectrum counts as this bright, relative to the scene's bright values.
 DARK = 0.2
 
+#: A pixel of a class raster is a sample if one class fills this share of it. Each class gets up to
+#: this many samples.
+PURE, MOST_SAMPLES = 0.9, 150
+#: More plots than this take longer, and hardly improve the map.
+MOST_PLOTS = 2000
+CLASS_FIELD = "class"
 
-def _pick(block: Block, window: Window, decoder: Decoder, places: Array) -> tuple[Array, Array]:
+#: A library spectrum needs this share of the bands that most others have. Otherwise it is left
+#: out, since a band that one spectrum lacks is lost for all.
+LEAST_COVERAGE = 0.8
+
+
+def _read_places(
+    block: Block, window: Window, decoder: Decoder, places: Array
+) -> tuple[Array, Array]:
     rows, columns = (places - [window.row_off, window.col_off]).T
     return decoder(block.values[:, rows, columns], block.inside[rows, columns])
 
@@ -59,7 +76,7 @@ def read_spectra(
             tasks.append((window, (decoder, places[in_window])))
             owners.append(in_window)
     spectra, valid = np.zeros((len(decoder.gain), len(places)), "f4"), np.zeros(len(places), bool)
-    for done, (in_window, picked) in enumerate(zip(owners, runner.map(_pick, scene, tasks))):
+    for done, (in_window, picked) in enumerate(zip(owners, runner.map(_read_places, scene, tasks))):
         progress(done / len(tasks))
         spectra[:, in_window], valid[in_window] = picked
     return spectra, valid
@@ -75,7 +92,8 @@ def _without_overlaps(
 ) -> dict[int, Array]:
     """Return each feature's pixels. Where two of different classes overlap, the smaller counts.
 
-    A polygon over several such features is more likely a study area, and is left out if it can be.
+    A polygon that covers several such features is more likely a study area. It is left out, unless
+    it is the only feature of its class.
     """
     features = sorted(pixels, key=lambda feature: len(pixels[feature]))
     labels = np.array([classes[feature].casefold() for feature in features])
@@ -115,7 +133,7 @@ def _unchanged(spectra: Array, owners: Array, earlier: dict[int, Array]) -> Arra
     return same
 
 
-def read_marks(
+def read_samples(
     layer: Features,
     classes: list[str],
     chosen: Sequence[int],
@@ -125,8 +143,8 @@ def read_marks(
 ) -> tuple[Array, Array]:
     """Return the valid (bands, N) spectra under the chosen features, and the feature of each.
 
-    They are in the units of the sample's pixels. Warns of the features that give none. A feature is
-    taken to be true of the first scene that it lies on, and of later dates if it looks the same.
+    They are in the units of the sample's pixels. Warns of the features that give none. A feature's
+    class holds for the first scene that it lies on, and for later dates where it looks the same.
     """
     each, spectra, owners, on_scene = max(MARKED_PIXELS // len(chosen), 1), [], [], set[int]()
     warn, grids = runner.monitor.warn, [scene.info.grid for scene in sample.scenes]
@@ -175,17 +193,10 @@ def read_marks(
     return np.hstack([sample.pixels[:, :0], *spectra]), found
 
 
-#: A pixel is a sample if this share of it is of one class, and a class gets up to this many.
-PURE, MOST_SAMPLES = 0.9, 150
-#: More plots than this take longer, and hardly improve the map.
-MOST_PLOTS = 2000
-CLASS_FIELD = "class"
-
-
 def _known_pixels(
     raster: ReferenceRaster, grids: Sequence[Grid], as_samples: bool, progress: Progress
 ) -> tuple[Array, Array]:
-    """Return the places and fractions of random pixels: pure ones of each class, or any."""
+    """Return the coordinates and fractions of random pixels. Samples must be pure, plots not."""
     rng, kept = np.random.default_rng(0), np.empty((0, 3 + len(raster.names)))
     for number, grid in enumerate(grids):
         with raster.on(grid) as placed:
@@ -225,9 +236,9 @@ def layer_for(
     as_samples: bool,
     progress: Progress,
 ) -> Features:
-    """Return samples or plots. A raster gives points on the scenes' pixels.
+    """Read a layer of samples or plots. A class raster becomes points on the scenes' pixels.
 
-    Of `classes`, the items such as `1=tree` name a raster's codes.
+    Entries such as `1=tree` in `classes` give names to a raster's codes.
     """
     if isinstance(source, Features) or not is_raster(source):
         return features_in(source)
@@ -243,24 +254,23 @@ def layer_for(
     return Features(raster.path, list(points), rows, crs, (raster.path,), class_field=CLASS_FIELD)
 
 
-#: A spectrum with a smaller share of the bands that most others have would cost them the rest.
-LEAST_COVERAGE = 0.8
-
-
 @dataclass(frozen=True)
-class Items:
-    """Library spectra or features that have a class."""
+class LabelSource:
+    """The spectra from one library or one layer. An item is a library spectrum or a feature."""
 
+    #: Each item's class, or "" if it has none.
     classes: list[str]
-    #: What to call each in a message.
+    #: What to call each item in a message.
     titles: list[str]
-    #: (bands, N), and the item that each column is of.
+    #: (bands, N), and the index of the item that each column comes from.
     spectra: Array
     owners: Array
+    #: True if the spectra are pixels of the scene, which may be mixed.
     marked: bool
 
 
 def _with_class(classes: list[str], what: str, warn: Warn) -> list[int]:
+    """Return the indices of the items that have a class, and warn of the others."""
     chosen = [number for number, name in enumerate(classes) if name]
     if not chosen:
         raise InputError(f"None of the {what} has a class. Fill in the field, or choose another.")
@@ -272,7 +282,9 @@ def _with_class(classes: list[str], what: str, warn: Warn) -> list[int]:
     return chosen
 
 
-def library_items(library: Library, field: str | None, scene: SceneInfo, warn: Warn) -> Items:
+def library_source(
+    library: Library, field: str | None, scene: SceneInfo, warn: Warn
+) -> LabelSource:
     """Return a library's spectra on all the scene's bands, in the library's units."""
     classes = classes_of(
         [spectrum.attributes for spectrum in library.spectra], field, library.path.name
@@ -285,19 +297,13 @@ def library_items(library: Library, field: str | None, scene: SceneInfo, warn: W
     labels = np.array(classes)[chosen]
     short &= np.isin(labels, labels[~short])  # a class with no better spectra keeps them
     if short.any():
-        listed = ", ".join(library.spectra[number].name for number in chosen[short][:5])
+        examples = ", ".join(library.spectra[number].name for number in chosen[short][:5])
         warn(
             "spectra-lack-bands",
-            f"{short.sum()} spectra lack many of the bands, and were left out: {listed}.",
+            f"{short.sum()} spectra lack many of the bands, and were left out: {examples}.",
         )
     titles = [spectrum.name for spectrum in library.spectra]
-    return Items(classes, titles, spectra[:, ~short], chosen[~short], False)
-
-
-def in_sample_units(items: Items, source: str, sample: Sample, warn: Warn) -> Items:
-    """Return `library_items` on the used bands, and scaled like the sample's pixels."""
-    spectra = library_in_sample_units(items.spectra, source, sample, warn)
-    return Items(items.classes, items.titles, spectra, items.owners, False)
+    return LabelSource(classes, titles, spectra[:, ~short], chosen[~short], False)
 
 
 def sample_classes(layer: Features, field: str | None) -> list[str]:
@@ -311,26 +317,31 @@ def sample_classes(layer: Features, field: str | None) -> list[str]:
     return classes_of(layer.attributes, wanted or None, layer.name)
 
 
-def sample_items(
+def layer_source(
     layer: Features, classes: list[str], sample: Sample, runner: Runner, progress: Progress
-) -> Items:
+) -> LabelSource:
     """Return the spectra under the features."""
     chosen = _with_class(classes, "samples", runner.monitor.warn)
-    spectra, owners = read_marks(layer, classes, chosen, sample, runner, progress)
+    spectra, owners = read_samples(layer, classes, chosen, sample, runner, progress)
     if not owners.size:
         raise InputError(
             f"None of the {len(chosen)} samples in {layer.name} lies on a valid pixel of the "
             f"scene. Check that they are of this scene, and that their CRS is set correctly."
         )
     titles = [f"sample {number}" for number in layer.feature_ids]
-    return Items(classes, titles, spectra, owners, True)
+    return LabelSource(classes, titles, spectra, owners, True)
 
 
-def gather(sources: Sequence[Items], warn: Warn) -> tuple[list[str], Labelled, list[str]]:
-    """Return the class names in order of appearance, the spectra, and each group's title."""
-    classes = [name for items in sources for name in items.classes]
-    starts = np.cumsum([0, *(len(items.classes) for items in sources)])
-    groups = np.hstack([items.owners + start for items, start in zip(sources, starts)])
+def combine_sources(
+    sources: Sequence[LabelSource], warn: Warn
+) -> tuple[list[str], Labelled, list[str]]:
+    """Return the class names in order of appearance, all the spectra, and each item's title.
+
+    Names that differ only in case are one class.
+    """
+    classes = [name for source in sources for name in source.classes]
+    starts = np.cumsum([0, *(len(source.classes) for source in sources)])
+    groups = np.hstack([source.owners + start for source, start in zip(sources, starts)])
     spellings: dict[str, str] = {}
     classes = [spellings.setdefault(name.casefold(), name) for name in classes]
     names = list(dict.fromkeys(classes[group] for group in np.sort(groups)))
@@ -344,23 +355,23 @@ def gather(sources: Sequence[Items], warn: Warn) -> tuple[list[str], Labelled, l
             parameter="classes",
         )
     labelled = Labelled(
-        np.hstack([items.spectra for items in sources]).astype(np.float32),
+        np.hstack([source.spectra for source in sources]).astype(np.float32),
         np.array([names.index(classes[group]) for group in groups]),
         groups,
-        np.hstack([np.full(len(items.owners), items.marked) for items in sources]),
+        np.hstack([np.full(len(source.owners), source.marked) for source in sources]),
     )
-    return names, labelled, [title for items in sources for title in items.titles]
+    return names, labelled, [title for source in sources for title in source.titles]
 
 
 @dataclass(frozen=True)
 class Labels:
     """A library and a layer of samples with their classes, checked before any pixel is read."""
 
-    listed: Items | None
+    library: LabelSource | None
     layer: Features | None
     #: The class of each of the layer's features.
     classes: list[str]
-    #: Those that the attributes give, by class.
+    #: The colours that the attributes give, by class.
     colours: dict[str, str]
     library_name: str = ""
 
@@ -373,39 +384,42 @@ class Labels:
         scene: SceneInfo,
         warn: Warn,
     ) -> Labels:
-        """Take the classes from the attribute `field`."""
-        listed = library_items(library, field, scene, warn) if library else None
+        """Read the classes from the attribute `field`, and check them."""
+        source = library_source(library, field, scene, warn) if library else None
         classes = sample_classes(layer, field) if layer else []
         colours = colours_in(classes, layer.attributes) if layer else {}
-        if library and listed:
-            colours = (
-                colours_in(listed.classes, [one.attributes for one in library.spectra]) | colours
-            )
-        return cls(listed, layer, classes, colours, library.path.name if library else "")
+        if library and source:
+            attributes = [spectrum.attributes for spectrum in library.spectra]
+            colours = colours_in(source.classes, attributes) | colours
+        return cls(source, layer, classes, colours, library.path.name if library else "")
 
     @property
     def given(self) -> bool:
         """Whether there is a library or a layer."""
-        return bool(self.listed or self.layer)
+        return bool(self.library or self.layer)
 
     @property
     def class_names(self) -> list[str]:
         """The classes that are named, whether or not they turn out to have a usable spectrum."""
-        named = [*(self.listed.classes if self.listed else ()), *self.classes]
+        named = [*(self.library.classes if self.library else ()), *self.classes]
         return list({name.casefold(): name for name in named if name}.values())
 
     @property
     def covered(self) -> Array | None:
         """The bands that the library has values for."""
-        return np.isfinite(self.listed.spectra.sum(axis=1)) if self.listed else None
+        return np.isfinite(self.library.spectra.sum(axis=1)) if self.library else None
 
     def read(
         self, sample: Sample, runner: Runner, progress: Progress
     ) -> tuple[list[str], Labelled, list[str]]:
-        """Return what `gather` gives on the sample's bands."""
+        """Return the class names, the labelled spectra, and a title for each spectrum or feature.
+
+        The spectra have the sample's bands and units.
+        """
         warn, sources = runner.monitor.warn, []
-        if self.listed:
-            sources.append(in_sample_units(self.listed, self.library_name, sample, warn))
+        if self.library:
+            spectra = library_in_sample_units(self.library.spectra, self.library_name, sample, warn)
+            sources.append(replace(self.library, spectra=spectra))
         if self.layer:
-            sources.append(sample_items(self.layer, self.classes, sample, runner, progress))
-        return gather(sources, warn)
+            sources.append(layer_source(self.layer, self.classes, sample, runner, progress))
+        return combine_sources(sources, warn)

@@ -1,4 +1,4 @@
-"""Labels for a scene that has none: spectra of the standard classes that it seems to hold."""
+"""Labels for a scene that has none: the standard classes, such as green vegetation and water."""
 
 from __future__ import annotations
 
@@ -22,16 +22,17 @@ from ..runtime import Runner
 from ..sample import Sample
 from ..spectra.appearance import BRIGHTEST, DIMMEST, water_and_snow, window_means
 from ..spectra.similarity import brightest
-from .labels import Items, Labels, gather, library_items
+from .labels import Labels, LabelSource, combine_sources, library_source
 from .library import library_in_sample_units
 
-#: The spectra are of dry, flat or sunlit samples. Whole pixels hold shade, and are darker by these.
+#: The library's samples are dry, flat or sunlit. Real pixels hold shade, so each spectrum is used
+#: at all these brightnesses.
 SHADING = (0.45, 0.7, 1.0)
-#: Water or snow is a class if this many of the sampled pixels are plainly of it, and up to so
-#: many of them stand for it.
+#: Water or snow is mapped if the first number of sampled pixels are clearly pure. Up to the second
+#: number of them serve as its spectra.
 LEAST_PIXELS, MOST_PIXELS = 5, 40
-#: A class's peak is the fraction that it reaches in this share of the pixels. Below the least, it
-#: is absent.
+#: A class is absent unless it reaches a fraction of `LEAST_PEAK` in a share `FEW_PIXELS` of the
+#: pixels.
 FEW_PIXELS, LEAST_PEAK = 0.002, 0.25
 #: Flat built spectra also stand in for shade and grey litter, evenly all over a scene. Real
 #: buildings fill some pixels, or stand out from their mean by this factor.
@@ -43,7 +44,8 @@ LEAST_BANDS = 4
 STORED_RANGE = (600, 15_000)
 
 
-def _named(text: str) -> list[str]:
+def _parse_classes(text: str) -> list[str]:
+    """Return the standard classes in a comma-separated list. A name's first word is enough."""
     chosen = set()
     for item in next(csv.reader([text], skipinitialspace=True)):
         starting = [
@@ -101,7 +103,7 @@ def _unit(sample: Sample, name: str) -> float:
 
 
 def _absent(names: list[str], cover: Array) -> list[str]:
-    """Return the classes of a rough (N, classes) map that only leak into the others."""
+    """Return the classes whose fractions in a rough (N, classes) map are too low to be real."""
     is_water = np.array([name == WATER_CLASS for name in names])
     dry = cover[:, is_water].sum(axis=1) < SHORE
     land = cover[dry] if dry.any() else cover
@@ -119,15 +121,18 @@ def _absent(names: list[str], cover: Array) -> list[str]:
 
 @dataclass(frozen=True)
 class StandardLabels(Labels):
-    """Its `listed` spectra are earthlib's. Water and snow are taken from the scene."""
+    """Labels of the standard classes: earthlib's spectra, and the scene's own water and snow."""
 
     #: The classes that the user named, or none if the scene decides.
     wanted: tuple[str, ...] = ()
 
     @classmethod
     def for_scene(cls, scene: SceneInfo, classes: str | None, warn: Warn) -> StandardLabels:
-        """Check that the scene can be mapped with them. `classes` names some, with commas."""
-        wanted, wavelengths = tuple(_named(classes) if classes else ()), scene.bands.wavelengths
+        """Check that the scene's bands suffice. `classes` is an optional comma-separated list."""
+        wanted, wavelengths = (
+            tuple(_parse_classes(classes) if classes else ()),
+            scene.bands.wavelengths,
+        )
         if np.isnan(wavelengths).all():
             raise InputError(
                 f"{Path(scene.name).name} has no wavelengths, which cover with no labels needs. "
@@ -135,21 +140,21 @@ class StandardLabels(Labels):
                 parameter="sensor",
             )
         _check_bands(wavelengths[np.isfinite(wavelengths)], Path(scene.name).name, warn)
-        listed = library_items(standard_library(), CLASS_FIELD, scene, warn)
-        return cls(listed, None, [], {}, "earthlib's library", wanted)
+        library = library_source(standard_library(), CLASS_FIELD, scene, warn)
+        return cls(library, None, [], {}, "earthlib's library", wanted)
 
     @property
     def class_names(self) -> list[str]:
         """The classes that it may map."""
         return list(self.wanted or STANDARD_CLASSES)
 
-    def _spectra(self, sample: Sample, listed: Items, warn: Warn) -> dict[str, Array]:
+    def _spectra(self, sample: Sample, library: LabelSource, warn: Warn) -> dict[str, Array]:
         """Return each class's (bands, N) spectra, in the units of the sample's pixels."""
         name, wavelengths = Path(sample.scenes[0].info.name).name, sample.wavelengths[sample.used]
         _check_bands(wavelengths, name, warn)
         unit = _unit(sample, name)
-        spectra = library_in_sample_units(listed.spectra * unit, self.library_name, sample, warn)
-        classes = np.array(listed.classes)[listed.owners]
+        spectra = library_in_sample_units(library.spectra * unit, self.library_name, sample, warn)
+        classes = np.array(library.classes)[library.owners]
         by_class = {
             label: np.hstack([spectra[:, classes == label] * factor for factor in SHADING])
             for label in dict.fromkeys(classes.tolist())
@@ -170,14 +175,16 @@ class StandardLabels(Labels):
     def read(
         self, sample: Sample, runner: Runner, progress: Progress
     ) -> tuple[list[str], Labelled, list[str]]:
-        """Return what `gather` gives for the wanted classes, or else for those in the scene."""
+        """Read the spectra of the classes that the user named, or else of those in the scene."""
         warn = runner.monitor.warn
-        by_class = self._spectra(sample, self.listed, warn) if self.listed else {}
+        by_class = self._spectra(sample, self.library, warn) if self.library else {}
 
-        def of(names: list[str]) -> tuple[list[str], Labelled, list[str]]:
+        def combined(names: list[str]) -> tuple[list[str], Labelled, list[str]]:
             classes = [name for name in names for _ in by_class[name].T]
             spectra = np.hstack([by_class[name] for name in names])
-            return gather([Items(classes, classes, spectra, np.arange(len(classes)), False)], warn)
+            return combine_sources(
+                [LabelSource(classes, classes, spectra, np.arange(len(classes)), False)], warn
+            )
 
         if self.wanted:
             found = [name for name in by_class if name in self.wanted]
@@ -187,8 +194,8 @@ class StandardLabels(Labels):
                     "two classes (--classes) that it holds, or let the scene decide.",
                     parameter="standard_classes",
                 )
-            return of(found)
-        names, labelled, _ = of(list(by_class))
+            return combined(found)
+        names, labelled, _ = combined(list(by_class))
         weighted = replace(labelled, spectra=sample.weighted(labelled.spectra))
         cover = rough_cover(sample.problem(len(names), runner.options)[0], weighted, progress)
         absent = _absent(names, cover)
@@ -199,4 +206,4 @@ class StandardLabels(Labels):
                 "the classes yourself, name them (--classes).",
                 parameter="standard_classes",
             )
-        return of([name for name in names if name not in absent])
+        return combined([name for name in names if name not in absent])

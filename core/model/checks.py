@@ -34,18 +34,16 @@ NOTABLE_UNEXPLAINED = 0.005
 _USE_COVER = "If several spectra are of one material, map classes with cover instead."
 
 
-def _about_spectra(names: Sequence[str], spectra: Array, advice: str) -> Iterator[Notice]:
+def _check_spectra(names: Sequence[str], spectra: Array, advice: str) -> Iterator[Notice]:
     lengths = np.linalg.norm(spectra, axis=0)
     angles = spectral_angles(spectra, spectra)
     pairs = np.argwhere(np.triu(angles < ALIKE, 1))
     for first, second in pairs[:MOST_PAIRS]:
-        yield (
-            Notice(
-                "endmembers-alike",
-                f"{names[first]} and {names[second]} are nearly alike ({angles[first, second]:.3f} "
-                f"rad apart), so their shares trade off against each other. {advice}",
-                Severity.MAJOR,
-            )
+        yield Notice(
+            "endmembers-alike",
+            f"{names[first]} and {names[second]} are nearly alike ({angles[first, second]:.3f} "
+            f"rad apart), so their shares trade off against each other. {advice}",
+            Severity.MAJOR,
         )
     for index in np.flatnonzero((lengths < NEARLY_ZERO * lengths.max()) & (lengths > 0)).tolist():
         yield Notice(
@@ -64,7 +62,7 @@ def _about_spectra(names: Sequence[str], spectra: Array, advice: str) -> Iterato
             )
 
 
-def _about_restarts(names: Sequence[str], fit: Factorisation) -> Iterator[Notice]:
+def _check_stability(names: Sequence[str], fit: Factorisation) -> Iterator[Notice]:
     if fit.votes is None or fit.unstable is None or not fit.unstable.any():
         return
     sentences = [
@@ -82,28 +80,24 @@ def _about_restarts(names: Sequence[str], fit: Factorisation) -> Iterator[Notice
     )
 
 
-def _about_blind_fit(names: Sequence[str], fit: Factorisation, shares: Array) -> Iterator[Notice]:
-    yield from _about_restarts(names, fit)
+def _check_blind_fit(names: Sequence[str], fit: Factorisation, shares: Array) -> Iterator[Notice]:
+    yield from _check_stability(names, fit)
     unused = (shares.mean(axis=1) < UNUSED_SHARE) & (shares.max(axis=1) < 0.5)
     for index in np.flatnonzero(unused).tolist():
-        yield (
-            Notice(
-                "endmember-unused",
-                f"{names[index]} is nearly unused ({shares[index].mean():.2%} of the scene). "
-                "Try fewer endmembers.",
-                Severity.MAJOR,
-            )
+        yield Notice(
+            "endmember-unused",
+            f"{names[index]} is nearly unused ({shares[index].mean():.2%} of the scene). "
+            "Try fewer endmembers.",
+            Severity.MAJOR,
         )
     # Whoever asks for no iterations does not expect convergence.
     if not fit.converged and fit.resolved["iterations"]:
-        yield (
-            Notice(
-                "not-converged",
-                f"The fit did not converge in {fit.resolved['iterations']} iterations. "
-                "Raise the iteration limit (--max-iterations), or compare with another seed.",
-                Severity.MAJOR,
-                parameter="max_iterations",
-            )
+        yield Notice(
+            "not-converged",
+            f"The fit did not converge in {fit.resolved['iterations']} iterations. "
+            "Raise the iteration limit (--max-iterations), or compare with another seed.",
+            Severity.MAJOR,
+            parameter="max_iterations",
         )
 
 
@@ -117,38 +111,32 @@ def check_endmembers(
     """Check weighted endmembers on weighted pixels. With no `fit`, they are from a library."""
     bands, count = endmembers.shape
     if fit:
-        yield from _about_spectra(names, endmembers, "Try fewer endmembers.")
-        yield from _about_blind_fit(names, fit, fractions(amounts))
+        yield from _check_spectra(names, endmembers, "Try fewer endmembers.")
+        yield from _check_blind_fit(names, fit, fractions(amounts))
     elif count <= LARGE_LIBRARY:
-        yield from _about_spectra(names, endmembers, _USE_COVER)
+        yield from _check_spectra(names, endmembers, _USE_COVER)
     else:
-        yield (
-            Notice(
-                "large-library",
-                f"The library has {count} spectra, whose shares trade off against each other. "
-                f"{_USE_COVER}",
-                Severity.MAJOR,
-            )
+        yield Notice(
+            "large-library",
+            f"The library has {count} spectra, whose shares trade off against each other. "
+            f"{_USE_COVER}",
+            Severity.MAJOR,
         )
     error = np.linalg.norm(pixels - endmembers @ amounts)
     relative = error / max(float(np.linalg.norm(pixels)), 1e-30)
     if relative > LARGE_RESIDUAL:
-        yield (
-            Notice(
-                "large-residual",
-                f"The residual is large: {relative:.0%} of the signal. Materials may be missing, "
-                "or the scene is noisy or cloudy. The residual map shows where.",
-                Severity.MAJOR,
-            )
+        yield Notice(
+            "large-residual",
+            f"The residual is large: {relative:.0%} of the signal. Materials may be missing, "
+            "or the scene is noisy or cloudy. The residual map shows where.",
+            Severity.MAJOR,
         )
     if bands < BANDS_PER_ENDMEMBER * count:
-        yield (
-            Notice(
-                "few-bands",
-                f"{bands} bands are few for {count} endmembers, so other spectra could fit as "
-                "well. Check them against what you know of the scene.",
-                Severity.MAJOR,
-            )
+        yield Notice(
+            "few-bands",
+            f"{bands} bands are few for {count} endmembers, so other spectra could fit as "
+            "well. Check them against what you know of the scene.",
+            Severity.MAJOR,
         )
 
 
@@ -156,15 +144,13 @@ def check_classes(model: Model) -> Iterator[Notice]:
     """Check a model of classes, and the labels that it was learned from."""
     share, labels = model.baseline.unexplained_share, model.diagnostics.labels
     if share > NOTABLE_UNEXPLAINED:
-        yield (
-            Notice(
-                "unexplained-pixels",
-                f"{share:.1%} of the pixels resemble no mixture of the classes, so their fractions "
-                f"mean little. The residual map is above "
-                f"{model.baseline.residual_limit * model.to_rms:.3g} there. Mask them if they are "
-                f"cloud, or add a class or more spectra for them.",
-                Severity.MAJOR,
-            )
+        yield Notice(
+            "unexplained-pixels",
+            f"{share:.1%} of the pixels resemble no mixture of the classes, so their fractions "
+            f"mean little. The residual map is above "
+            f"{model.baseline.residual_limit * model.to_rms:.3g} there. Mask them if they are "
+            f"cloud, or add a class or more spectra for them.",
+            Severity.MAJOR,
         )
     if labels and labels.suspects:
         listed = "; ".join(
@@ -177,11 +163,9 @@ def check_classes(model: Model) -> Iterator[Notice]:
             Severity.MAJOR,
         )
     if model.diagnostics.resolved.get("endmember_weight", 0) > 0.5:
-        yield (
-            Notice(
-                "mixed-samples",
-                "The samples look mixed, so endmembers found in the scene were used too. The map "
-                "then tells similar classes apart poorly. Mark more and purer pixels.",
-                Severity.MAJOR,
-            )
+        yield Notice(
+            "mixed-samples",
+            "The samples look mixed, so endmembers found in the scene were used too. The map "
+            "then tells similar classes apart poorly. Mark more and purer pixels.",
+            Severity.MAJOR,
         )

@@ -1,7 +1,7 @@
-"""Bring another sensor's bands to a model's.
+"""Convert another sensor's bands to a model's.
 
 A model's band is read from the scene where that has it, or has narrow bands around it. The others
-are estimated from what is seen, by how the bands vary together in the model's baseline pixels.
+are estimated from the observed ones, by how the bands vary together in the model's baseline pixels.
 Those pixels also show how much that changes the fractions.
 """
 
@@ -112,7 +112,7 @@ def _estimator(observe: Array, pixels: Array) -> Array:
 
 
 def _moved(model: Model, observe: Array) -> float:
-    """Estimate each half of the baseline pixels by the other, and compare the fractions."""
+    """Return the share of the area that estimating bands moves, by two-fold cross-validation."""
     pixels = model.baseline.pixels.astype(float)
     halves = [pixels[:, 0::2], pixels[:, 1::2]] if pixels.shape[1] > 1 else [pixels, pixels]
     estimates = [_estimator(observe, a) @ observe @ b for a, b in zip(halves[::-1], halves)]

@@ -1,4 +1,8 @@
-"""What a spectrum looks like: its broad kind, and its colour in a picture."""
+"""What a spectrum looks like: its broad kind, and its colour in a picture.
+
+Kinds come from rules. The nearest of earthlib's spectra would need no thresholds, but gives a
+fitting kind to only 58 of the Berlin library's 75 spectra, and knows no water or snow.
+"""
 
 from __future__ import annotations
 
@@ -15,6 +19,13 @@ _WINDOWS = ((440, 510), (530, 580), (640, 690), (780, 900), (1550, 1700), (2080,
 BRIGHTEST = 1.5
 #: A scene of reflectance has something brighter than this.
 DIMMEST = 0.015
+
+#: A band stands for a colour if its centre is within this share of the colour's wavelength.
+NEAR = 0.1
+#: The shares of the pixels that are shown as black, and as white.
+BLACK, WHITE = 0.005, 0.99
+#: Reflectance is mostly low, so the darker levels are spread out.
+GAMMA = 0.7
 
 
 def _means(wavelengths: Array, spectra: Array, low: float, high: float) -> Array:
@@ -77,14 +88,6 @@ def kinds_of(wavelengths: Array, spectra: Array) -> list[str]:
     windows = window_means(wavelengths, spectra)
     unit = _reflectance_unit(wavelengths, spectra, windows)
     return [_kind(*means) for means in (windows / unit).T.tolist()]
-
-
-#: A band stands for a colour if its centre is within this share of the colour's wavelength.
-NEAR = 0.1
-#: The shares of the pixels that are shown as black, and as white.
-BLACK, WHITE = 0.005, 0.99
-#: Reflectance is mostly low, so the darker levels are spread out.
-GAMMA = 0.7
 
 
 def composite_bands(wavelengths: Array, good: Array, composite: str) -> list[int] | None:

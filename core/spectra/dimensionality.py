@@ -1,4 +1,8 @@
-"""How many materials are worth mapping, and how the signal divides among them and the noise."""
+"""How many materials a scene holds, judged by the principal components above its noise.
+
+`signal_energies` separates signal from noise, `misfit` measures what K spectra leave unexplained,
+and `estimate` recommends K.
+"""
 
 from __future__ import annotations
 
@@ -13,6 +17,17 @@ from .noise import band_noise, can_measure_noise, principal_axes, second_moments
 
 #: Above the Marchenko-Pastur edge, to allow for error in the noise estimate itself.
 EDGE_MARGIN = 1.25
+
+#: A component this many times weaker than the one before marks where variability takes over,
+KNEE = 2.25
+#: provided that little signal is left by then,
+KNEE_MISFIT = 0.03
+#: and that it is spread over several components, unlike one more faint material.
+KNEE_TAIL = 3
+#: Up to this many components above the noise, each can be a material. Real scenes have dozens.
+MOST_LINEAR = 16
+#: With no knee, map materials until the rest is no more than their usual variability.
+USUAL_MISFIT = 0.04
 
 
 def signal_energies(moments: Array, pixel_count: int) -> Array:
@@ -53,21 +68,9 @@ def balancing_weights(pixels: Array) -> Array:
     return balanced * np.sqrt(len(pixels) / np.mean((norms * balanced) ** 2)).astype(pixels.dtype)
 
 
-#: A component this many times weaker than the one before marks where variability takes over,
-KNEE = 2.25
-#: provided that little signal is left by then,
-KNEE_MISFIT = 0.03
-#: and that it is spread over several components, unlike one more faint material.
-KNEE_TAIL = 3
-#: Up to this many components above the noise, each can be a material. Real scenes have dozens.
-MOST_LINEAR = 16
-#: With no knee, map materials until the rest is no more than their usual variability.
-USUAL_MISFIT = 0.04
-
-
 @dataclass(frozen=True)
 class Count:
-    """A recommendation and its evidence."""
+    """A recommended number of endmembers, and the evidence for it."""
 
     recommended: int
     reason: str
@@ -79,7 +82,7 @@ class Count:
 
 
 def recommend(energies: Array, noise_known: bool) -> tuple[int, str]:
-    """Return the count and why, from `subspace.signal_energies`."""
+    """Return a number of endmembers and the reason for it, given the `signal_energies`."""
     significant = int((energies > 1e-10).sum())
     knees = [
         count

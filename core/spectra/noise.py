@@ -1,4 +1,8 @@
-"""Noise weights for the bands, and outliers among the pixels, from the data alone."""
+"""Each band's noise and its weight, and the outliers among the pixels, from the data alone.
+
+A band's noise is what a regression on the other bands cannot predict. The second moments and
+principal axes that this needs serve the other modules too.
+"""
 
 from __future__ import annotations
 
@@ -27,7 +31,7 @@ _BATCH = 2048
 
 
 def _in_batches(function: Callable[[slice], Array], size: int) -> Iterator[Array]:
-    """Yield the function of each batch in order."""
+    """Yield the function's value for each batch of `size` pixels, in order."""
     batches = [slice(start, start + _BATCH) for start in range(0, size, _BATCH)]
     return in_threads(function, batches) if len(batches) > 2 else map(function, batches)
 
@@ -55,7 +59,7 @@ def principal_axes(moments: Array) -> tuple[Array, Array]:
 def _regression(moments: Array, pixel_count: int) -> tuple[Array, Array]:
     """Return the matrix that gives each band's error when regressed on others, and its RMS.
 
-    A small scene cannot support all bands as regressors, so they are dealt into groups.
+    A small scene cannot support all bands as regressors, so they are split into groups.
     """
     bands = len(moments)
     groups = min(-(-bands * PIXELS_PER_REGRESSOR // pixel_count), bands)
@@ -118,10 +122,9 @@ def _inliers_unless_common(outliers: Array) -> Array:
 
 
 def _inliers_by_spikes(pixels: Array, to_error: Array) -> Array:
-    to_error, some = (
-        to_error.astype(pixels.dtype),
-        pixels[:, :: max(pixels.shape[1] // 1000, 1)].copy(),
-    )
+    """Return False for pixels with a band that is far from what the other bands predict."""
+    to_error = to_error.astype(pixels.dtype)
+    some = pixels[:, :: max(pixels.shape[1] // 1000, 1)].copy()
     # The second term keeps rounding from passing for spikes in noise-free data.
     usual = 1.48 * np.median(np.abs(to_error @ some), axis=1) + 1e-3 * np.abs(some).mean()
     to_error /= usual[:, None].astype(pixels.dtype)

@@ -1,4 +1,4 @@
-"""Which end of an unlabelled cube has the bands, and how a flat image is to be folded."""
+"""Guess the layout of an array with no metadata: which axis has the bands, and a line's length."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from .noise import principal_axes, second_moments
 
 #: A few components hold nearly all of a scene's spectra, but not of its rows or its columns.
 COMPONENTS = 8
-#: The end with this many times less energy beyond them has the bands.
+#: An axis holds the bands if it has this many times less energy beyond those components.
 CLEAR_RATIO = 1.5
 #: An axis is thinned to about this length.
 MOST_SIDE = 150
@@ -26,7 +26,7 @@ def _energy_beyond(cube: Array, axis: int, components: int) -> float:
 
 
 def spectral_end(cube: Array) -> str | None:
-    """Return "first" or "last", or None if the values and the shape do not tell.
+    """Return which axis has the bands, "first" or "last", or None if that is unclear.
 
     >>> rng = np.random.default_rng(0)
     >>> cube = rng.random((20, 25, 3)) @ rng.random((3, 30))

@@ -8,6 +8,17 @@ import numpy as np
 
 from ..arrays import Array, thinned
 
+#: Light, haze and season change a surface's brightness by less than this factor.
+BRIGHTNESS_RANGE = 2.0
+#: In radians. Another landscape's pixels are within 0.2 of a scene's nearest, and radiance is
+#: over 0.4 from reflectance.
+OTHER_QUANTITY = 0.3
+#: Darkest values that differ by this share of a bright value may hide an offset. Those of real
+#: landscapes mostly differ by less.
+SUSPECT_OFFSET = 0.12
+#: Radiance falls below this share of its surroundings where water vapour absorbs, at 940 nm.
+VAPOUR_DIP = 0.6
+
 
 def spectral_angles(first: Array, second: Array) -> Array:
     """Return the angle in radians between each column of `first` and each of `second`.
@@ -41,22 +52,14 @@ def fractions(amounts: Array) -> Array:
     return np.where(total > 0, amounts / np.where(total > 0, total, 1), 1 / len(amounts))
 
 
-#: Light, haze and season change a surface's brightness by less than this factor.
-BRIGHTNESS_RANGE = 2.0
-#: In radians. Another landscape's pixels are within 0.2 of a scene's nearest, and radiance is
-#: over 0.4 from reflectance.
-OTHER_QUANTITY = 0.3
-#: Darkest values that differ by this share of a bright value may hide an offset. Those of real
-#: landscapes mostly differ by less.
-SUSPECT_OFFSET = 0.12
-#: Radiance falls below this share of its surroundings where water vapour absorbs, at 940 nm.
-VAPOUR_DIP = 0.6
-
-
 class Likeness(NamedTuple):
-    """Spectra against the known ones of the nearest shape, which keeps land cover out of both."""
+    """How spectra compare with known ones.
 
-    #: The usual ratio of their brightness, and the usual angle between them.
+    Each is compared with the known spectrum of the nearest shape, so that a difference in land
+    cover does not pass for one in units.
+    """
+
+    #: The median ratio of their brightness, and the median angle between them.
     ratio: float
     angle: float
 
@@ -90,7 +93,7 @@ def darkest(spectra: Array) -> float:
 
 
 def brightest(spectra: Array) -> float:
-    """Return a bright value."""
+    """Return the 99th percentile of the absolute values."""
     return float(np.quantile(np.abs(thinned(spectra, 1000)), 0.99))
 
 
@@ -106,7 +109,7 @@ def vapour_dip(wavelengths: Array, spectra: Array) -> float:
 
 
 def hides_offset(pixels: Array, library: Array) -> bool:
-    """Say whether a scene's pixels take the shapes of a library's spectra only less an offset."""
+    """Say whether a scene's pixels match a library's spectra much better without an offset."""
     pixels, library, floor = thinned(pixels, 2000), thinned(library, 300), darkest(pixels)
     if floor < SUSPECT_OFFSET * brightest(pixels):
         return False

@@ -1,4 +1,4 @@
-"""Where to put plots, and whether given ones are spread over a map."""
+"""The sampling design: where to put plots, and whether given plots are spread over a map."""
 
 from __future__ import annotations
 
@@ -6,18 +6,18 @@ import numpy as np
 
 from ..arrays import Array
 
-#: A pixel's chance goes with its classes' shares to minus this power. At 0 every pixel has the
-#: same chance, and at 1 every class gets the same number of plots, which costs precision.
+#: A pixel's chance is proportional to its classes' shares to minus this power. At 0 every pixel has
+#: the same chance, and at 1 every class gets the same number of plots, which costs precision.
 RARITY_POWER = 0.4
 #: The chance of a pure pixel against the most mixed one. Maps err most where pixels are mixed.
 PURE_CHANCE = 0.5
 #: A class with less of the map counts as having this much, or its noise would draw plots.
 LEAST_SHARE = 0.005
-#: The part of a map with no plots is too large if a random sample leaves it this seldom.
+#: A gap with no plots is too large if a random sample would leave it with this probability.
 GAP_CHANCE = 1e-6
-#: The least and the most that this may come to, as shares of the map.
+#: The largest gap allowed is kept within these shares of the map.
 GAP_RANGE = (0.1, 0.75)
-#: Pixels on which that part is measured.
+#: How many pixels the gap is measured on.
 GAP_PIXELS = 1500
 
 
@@ -45,15 +45,15 @@ def _morton_order(places: Array) -> Array:
     return x + 2 * y
 
 
-def _one_in_each_stretch(ends: Array, count: int, rng: np.random.Generator) -> list[int]:
-    """Draw one unit from each stretch of length 1, along units whose chances end at `ends`.
+def _systematic_sample(ends: Array, count: int, rng: np.random.Generator) -> list[int]:
+    """Draw one unit from each interval of length 1, given the units' cumulative chances.
 
     This is Deville's (1998) method. A fixed step could fall in with a repeating pattern.
     """
     chosen: list[int] = []
     for start, (luck, place) in enumerate(rng.random((count, 2))):
         unit = min(int(np.searchsorted(ends, start + 1e-9)), len(ends) - 1)
-        # This unit may lie partly in the stretch before, and must not be drawn in both.
+        # This unit may lie partly in the interval before, and must not be drawn in both.
         before, within = start - (ends[unit - 1] if unit else 0), ends[unit] - start
         if chosen[-1:] == [unit] or luck * (1 - before) >= within:
             unit = int(
@@ -74,7 +74,7 @@ def draw_sample(
     """
     chances = inclusion_probabilities(fractions, count)
     order = np.lexsort((_morton_order(places), fractions.argmax(axis=1)))
-    chosen = rng.permutation(order[_one_in_each_stretch(np.cumsum(chances[order]), count, rng)])
+    chosen = rng.permutation(order[_systematic_sample(np.cumsum(chances[order]), count, rng)])
     return chosen, chances[chosen]
 
 

@@ -23,10 +23,19 @@ WEIGHTED_PLOTS, PLOTS, PIXELS = "weighted plots", "plots", "pixels"
 #: Or the samples that the map learned from, which say nothing of its areas.
 SAMPLES = "samples"
 
+#: Of the bounds on an area.
+CONFIDENCE = 0.95
+#: Fewer plots, or clusters of pixels, say too little of their own scatter.
+LEAST_PLOTS = 5
+#: Shrinks the slopes b towards 0, which is the difference estimator. Small samples need it.
+RIDGE = 0.45
+#: A class that the sample is short of has its variance raised by at most this factor.
+MOST_SHORTFALL = 4
+
 
 @dataclass(frozen=True)
 class Comparison:
-    """Arrays have a row for each plot or pixel, and a column for each class."""
+    """Surveyed and mapped fractions, with a row for each plot or pixel and a column per class."""
 
     names: list[str]
     surveyed: Array
@@ -75,15 +84,6 @@ def misplaced_share(comparison: Comparison) -> float:
     return float(np.average(errors, weights=comparison.weights))
 
 
-CONFIDENCE = 0.95
-#: Fewer plots, or clusters of pixels, say too little of their own scatter.
-LEAST_PLOTS = 5
-#: Shrinks the slopes b towards 0, which is the difference estimator. Small samples need it.
-RIDGE = 0.45
-#: A class that the sample is short of has its variance raised by at most this factor.
-MOST_SHORTFALL = 4
-
-
 @dataclass(frozen=True)
 class Shares:
     """Each class's share of the map's area, from 0 to 1."""
@@ -116,7 +116,7 @@ def _regression(comparison: Comparison, weights: Array, means: Array) -> tuple[A
     return means + bias + (means - at_sample) @ slopes, residuals
 
 
-def _guarded(variances: Array, means: Array, at_sample: Array, estimate: Array) -> Array:
+def _widened(variances: Array, means: Array, at_sample: Array, estimate: Array) -> Array:
     """Widen the variances where a small sample has probably missed a class's large errors.
 
     That is where it holds less of the class than the map does, or scatters less than the others.
@@ -140,7 +140,7 @@ def estimate_shares(comparison: Comparison, means: Array, pixels: float) -> Shar
         np.add.at(parts, np.unique(comparison.clusters, return_inverse=True)[1], rows)
     unsampled = max(1 - len(weights) / pixels, 0.0)  # the finite population correction
     squares = np.maximum((parts**2).sum(axis=0), 1e-30)
-    variances = _guarded(squares, means, weights @ comparison.mapped, estimate)
+    variances = _widened(squares, means, weights @ comparison.mapped, estimate)
     error, t = np.sqrt(unsampled * variances), stdtrit(count - 1, (1 + CONFIDENCE) / 2)
     # Johnson's (1978) correction. A few large errors of one sign mean that more were missed.
     shift = error * (parts**3).sum(axis=0) / squares**1.5 * (2 * t**2 + 1) / 6

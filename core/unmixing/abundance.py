@@ -1,4 +1,8 @@
-"""Area fractions for known endmembers, and the estimator that maps them."""
+"""Area fractions for known endmembers.
+
+An `Inversion` is the least-squares fit of a pixel. `area_inversion` calibrates one on a scene, so
+that its fractions are areas. An `Estimator` is the form in which a model maps blocks of pixels.
+"""
 
 from __future__ import annotations
 
@@ -7,6 +11,7 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
+from .. import arrays
 from ..arrays import Array, decode, encode, number
 from ..monitor import Progress, no_progress, subprogress
 from ..spectra.noise import second_moments
@@ -17,25 +22,27 @@ from .solver import robust_weights
 
 #: Band weights and brightness are means and medians, which a few thousand pixels settle.
 CALIBRATION_PIXELS = 4000
-#: A pixel this pure shows its material's brightness.
+#: A material's brightness is measured on the pixels with at least this fraction of it.
 BRIGHTNESS_SHARE = 0.95
-#: With fewer pure pixels, this portion of a material's area shows it. A handful at a corner of the
-#: scene's pixels can be lit in any way, which moved a fifth of a city's area between seeds.
+#: If those are few, the purest pixels that make up this portion of its area are used. A handful of
+#: extreme pixels can be lit in any way, and would move a fifth of a city's area between seeds.
 BRIGHTNESS_PORTION = 0.05
 #: Without pure pixels each endmember's brightness depends on the others', so it is iterated.
 BRIGHTNESS_ROUNDS = 8
-#: No scene is taken to be lit more evenly than the first, or less evenly than the second.
+#: The least and the greatest standard deviation of brightness that a scene is taken to have.
 BRIGHTNESS_SPREAD = (0.02, 0.2)
 #: The spread of the unconstrained sums includes their own error, so it overstates the true one.
 BRIGHTNESS_FIRMNESS = 2.0
 #: An endmember is dark below this share of the brightest.
 DARK = 0.3
-#: Firmer is nearer to measured areas, and softer is nearer to references made by plain NNLS.
+#: Scales `Inversion.room_weight`. A higher value agrees better with measured areas, and a lower
+#: one with references made by plain NNLS, such as Jasper Ridge's.
 ROOM_FIRMNESS = 0.25
 #: As `solver.RESIDUAL_FLOOR`, but higher: with fixed endmembers nothing else restrains the weights.
 WEIGHT_FLOOR = 0.5
 #: The floor rises to this, times the share of the residual that moves together across the bands.
-#: That share is the materials' own variability, and says nothing against any one band.
+#: That share is the materials' own variability, and says nothing against any one band. Weighting
+#: by it makes the maps of real scenes worse.
 SHARED_FLOOR = 10.0
 
 
@@ -46,9 +53,13 @@ class Inversion:
     It minimises Σ_l u_l (x_l - m^l a)² + w (Σa - 1)² over a ≥ 0. The sum Σa is the pixel's
     brightness, and w is the `brightness_weight`: infinite for FCLS.
 
-    A dark material adds almost nothing to a spectrum, so a slight misfit can claim any amount of
-    it, and put water all over dry land. Where the dark materials overfill the room that the
-    others leave, the pixel is solved again with `room_weight` · (their sum - room)² added.
+    A dark material adds almost nothing to a spectrum: EnMAP's water reflects about 0.2%. So a
+    slight misfit can claim any amount of it, and put water all over dry land. The room for dark
+    materials is 1 minus the sum of the others. Where they exceed it, the pixel is solved again
+    with `room_weight` · (their sum - room)² added.
+
+    The sparsity penalty is left out, since it biases the fractions. Including it changes the mean
+    RMSE of the generated scenes by under 1%, and takes three times the solves.
     """
 
     endmembers: Array
@@ -85,7 +96,7 @@ class Inversion:
 
 def thinned(pixels: Array, limit: int = CALIBRATION_PIXELS) -> Array:
     """Return at most `limit` columns, evenly spread."""
-    return pixels[:, :: -(-pixels.shape[1] // limit)]
+    return arrays.thinned(pixels, limit)
 
 
 def residuals_of(pixels: Array, endmembers: Array, amounts: Array) -> Array:
@@ -127,7 +138,7 @@ def endmember_brightness(amounts: Array, portion: float = 0.0) -> Array:
 
 
 def restrained(pixels: Array, free: Inversion, progress: Progress = no_progress) -> Inversion:
-    """Return the inversion with its two weights on the sum set from the scene.
+    """Return the inversion with `brightness_weight` and `room_weight` set from the scene.
 
     Each is the variance of an error over that of the brightness. Both vanish without noise, and
     the first is negligible under shade.
@@ -150,14 +161,14 @@ def restrained(pixels: Array, free: Inversion, progress: Progress = no_progress)
 def area_inversion(
     pixels: Array, endmembers: Array, band_weights: Array, progress: Progress = no_progress
 ) -> Inversion:
-    """Return the inversion for endmembers of arbitrary brightness whose fractions are areas."""
+    """Scale endmembers of arbitrary brightness so that fractions are areas, and invert by them."""
     amounts = Inversion(endmembers, band_weights).amounts(pixels, subprogress(progress, 0, 0.9))
     free = Inversion(endmembers * endmember_brightness(amounts, BRIGHTNESS_PORTION), band_weights)
     return restrained(pixels, free, subprogress(progress, 0.9, 1))
 
 
 class Estimator(Protocol):
-    """Estimates fractions from a few products of a weighted pixel, so spectra are dropped early.
+    """Estimates fractions from a few projections of a pixel, so its spectrum need not be kept.
 
     A pixel's error is what lies outside `basis`, plus the error within it.
     """
@@ -214,11 +225,11 @@ class LinearEstimator:
         return int(self.inversion.endmembers.shape[1])
 
     def estimate(self, coefficients: Array, coordinates: Array) -> tuple[Array, Array]:
-        """Solve for the amounts."""
+        """Return the fractions, and the error within the basis."""
         return self.given(self.inversion.solve(self.to_projections @ coefficients), coordinates)
 
     def given(self, amounts: Array, coordinates: Array) -> tuple[Array, Array]:
-        """Return what `estimate` does, for amounts that a method has already."""
+        """Return the fractions and the error within the basis, for amounts that are known."""
         return fractions(amounts), coordinates - self.in_basis @ amounts
 
     def to_dict(self) -> dict[str, Any]:

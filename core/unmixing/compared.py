@@ -1,11 +1,7 @@
-"""The methods that the paper compares RRLbS with.
+"""The methods that the paper compares RRLbS with: VCA, and seven variants of NMF.
 
-The form of the term is our reading of a description in words. With D the first difference
-along the bands, and m̄ the mean endmember, it is
-
-    λN/2K · Σ_k (‖D m_k‖² - β ‖D (m_k - m̄)‖²)
-
-The second part is proportional to the sum over pairs of ‖D m_i - D m_j‖².
+Each variant adds its own penalty term to the loop in `nmf.py`. The terms are our reading of the
+paper's descriptions, which are in words only.
 """
 
 from __future__ import annotations
@@ -26,6 +22,29 @@ from .problem import Factorisation, Problem
 from .solver import FLOOR
 from .starts import vca
 
+#: The default λ of l1-nmf, w-nmf and edc-nmf. A pixel's squared error is of this order on real
+#: scenes.
+DEFAULT_WEIGHT = 0.1
+
+#: EDC-NMF's β. Above 1 the term has no lower bound, and the endmembers would turn jagged.
+DISSIMILARITY = 0.5
+#: Projected gradient steps for each update of A. They do not touch X, so they are cheap.
+STEPS = 5
+
+#: GL-NMF links each pixel to this many of the nearest spectra.
+NEAREST = 5
+#: The graph's weight γ. Only λ is searched, as the paper allows each method one parameter.
+GRAPH_WEIGHT = 0.1
+#: A k-d tree is quick only in few dimensions, and the leading ones hold the materials.
+MAX_DIMENSIONS = 12
+
+#: DgS-NMF's ε, the ridge of each window's linear model, and α, the pull towards the initial map.
+#: Only their ratio matters much. At 1 the map is smoothed over a few pixels, and keeps its edges.
+RIDGE = 1e-5
+FIDELITY = 1e-5
+#: Pixels to handle at once, which bounds the memory and lets a job be cancelled.
+_BATCH = 2048
+
 
 def fit_vca(problem: Problem, progress: Progress) -> Factorisation:
     """Return the extreme pixels, at their own brightness."""
@@ -39,13 +58,9 @@ def fit_nmf(problem: Problem, progress: Progress) -> Factorisation:
     return factorise(problem, Term(), None, progress)
 
 
-#: λ, relative to a pixel's squared error, which is of this order on real scenes.
-L1_WEIGHT = 0.1
-
-
 def fit_l1_nmf(problem: Problem, progress: Progress) -> Factorisation:
-    """Run the shared loop with the ℓ1 term, which acts only where abundances do not sum to 1."""
-    weight = weight_or(problem, L1_WEIGHT)
+    """Run NMF with the ℓ1 term, which acts only where abundances do not sum to 1."""
+    weight = weight_or(problem, DEFAULT_WEIGHT)
     return factorise(problem, PowerTerm(weight, np.zeros_like(problem.guidance)), weight, progress)
 
 
@@ -64,13 +79,9 @@ def root_term(problem: Problem) -> PowerTerm:
 
 
 def fit_l12_nmf(problem: Problem, progress: Progress) -> Factorisation:
-    """Run the shared loop with the same sparsity for every pixel."""
+    """Run NMF with the ℓ1/2 term, which asks the same sparsity of every pixel."""
     term = root_term(problem)
     return factorise(problem, term, term.weight, progress)
-
-
-#: λ, relative to a pixel's squared error, which is of this order on real scenes.
-W_WEIGHT = 0.1
 
 
 def window_graph(problem: Problem) -> sparse.csr_matrix:
@@ -82,21 +93,21 @@ def window_graph(problem: Problem) -> sparse.csr_matrix:
 
 
 def fit_w_nmf(problem: Problem, progress: Progress) -> Factorisation:
-    """Run the shared loop with the window graph's Laplacian."""
-    weight = weight_or(problem, W_WEIGHT)
+    """Run NMF with a graph term that links similar neighbours in the image."""
+    weight = weight_or(problem, DEFAULT_WEIGHT)
     return factorise(problem, GraphTerm(weight, window_graph(problem)), weight, progress)
-
-
-EDC_WEIGHT = 0.1
-#: β. Above 1 the term has no lower bound, and the endmembers would turn jagged.
-DISSIMILARITY = 0.5
-#: Projected gradient steps for each update of A. They do not touch X, so they are cheap.
-STEPS = 5
 
 
 @dataclass
 class SlopeTerm(Term):
-    """The term in the module's docstring, with `weight` standing for λN/K."""
+    """EDC-NMF's term, which keeps the endmembers smooth and their slopes unlike.
+
+    With D the first difference along the bands, and m̄ the mean endmember, it is
+
+        λN/2K · Σ_k (‖D m_k‖² - β ‖D (m_k - m̄)‖²)
+
+    The second part is proportional to the sum over pairs of ‖D m_i - D m_j‖². `weight` is λN/K.
+    """
 
     weight: float
 
@@ -118,18 +129,10 @@ class SlopeTerm(Term):
 
 
 def fit_edc_nmf(problem: Problem, progress: Progress) -> Factorisation:
-    """Run the shared loop, with clipped gradient steps for M."""
-    weight = weight_or(problem, EDC_WEIGHT)
+    """Run NMF with the `SlopeTerm`, and clipped gradient steps for M."""
+    weight = weight_or(problem, DEFAULT_WEIGHT)
     term = SlopeTerm(weight * problem.pixels.shape[1] / problem.count)
     return factorise(problem, term, weight, progress)
-
-
-NEAREST = 5
-#: γ. Only λ is searched, as the RRLbS paper allows each method one parameter.
-GRAPH_WEIGHT = 0.1
-#: A k-d tree is quick only in few dimensions, and the leading ones hold the materials.
-MAX_DIMENSIONS = 12
-_GL_BATCH = 2048
 
 
 def nearest_graph(problem: Problem, progress: Progress = no_progress) -> sparse.csr_matrix:
@@ -138,26 +141,19 @@ def nearest_graph(problem: Problem, progress: Progress = no_progress) -> sparse.
     axes = principal_axes(second_moments(pixels))[1][:, : min(problem.count, MAX_DIMENSIONS)]
     points = pixels.T @ axes.astype(pixels.dtype)
     tree, nearest = cKDTree(points), []
-    for start in range(0, size, _GL_BATCH):
+    for start in range(0, size, _BATCH):
         progress(start / size)
-        nearest.append(tree.query(points[start : start + _GL_BATCH], min(NEAREST + 1, size))[1])
+        nearest.append(tree.query(points[start : start + _BATCH], min(NEAREST + 1, size))[1])
     others = np.concatenate(nearest)
     pixel, place = np.nonzero(others != np.arange(size)[:, None])
     return heat_kernel_graph(pixels, pixel, others[pixel, place])
 
 
 def fit_gl_nmf(problem: Problem, progress: Progress) -> Factorisation:
-    """Run the shared loop with both terms."""
+    """Run NMF with the ℓ1/2 term, and a graph term that links the nearest spectra."""
     roots = root_term(problem)
     graph = GraphTerm(GRAPH_WEIGHT, nearest_graph(problem, subprogress(progress, 0, 0.1)))
     return factorise(problem, Both(roots, graph), roots.weight, subprogress(progress, 0.1, 1))
-
-
-#: ε, the ridge of each window's linear model, and α, the pull towards the initial map. Only their
-#: ratio matters much. At 1 the map is smoothed over a few pixels, and keeps its edges.
-RIDGE = 1e-5
-FIDELITY = 1e-5
-_DGS_BATCH = 2048
 
 
 def matting_laplacian(
@@ -172,11 +168,11 @@ def matting_laplacian(
     cells = cells[(cells >= 0).all(axis=1)]
     centring = np.eye(9) - 1 / 9
     blocks = np.empty((len(cells), 9, 9))
-    for start in range(0, len(cells), _DGS_BATCH):
+    for start in range(0, len(cells), _BATCH):
         progress(start / len(cells))
-        spectra = centring @ pixels.T[cells[start : start + _DGS_BATCH]]
+        spectra = centring @ pixels.T[cells[start : start + _BATCH]]
         inverse = np.linalg.inv(spectra @ spectra.transpose(0, 2, 1) + RIDGE * np.eye(9))
-        blocks[start : start + _DGS_BATCH] = RIDGE * centring @ inverse @ centring
+        blocks[start : start + _BATCH] = RIDGE * centring @ inverse @ centring
     places = np.repeat(cells, 9, axis=1).ravel(), np.tile(cells, 9).ravel()
     return sparse.csr_matrix((blocks.ravel(), places), shape=(pixels.shape[1],) * 2)
 
@@ -192,7 +188,7 @@ def refined_guidance(problem: Problem, progress: Progress = no_progress) -> Arra
 
 
 def fit_dgs_nmf(problem: Problem, progress: Progress) -> Factorisation:
-    """Run the shared loop with the refined map."""
+    """Run NMF with RRLbS's penalty, and a fixed guidance map from `refined_guidance`."""
     guidance = refined_guidance(problem, subprogress(progress, 0, 0.1))
     weight = weight_or(problem, sparseness(problem.pixels))
     result = factorise(problem, PowerTerm(weight, guidance), weight, subprogress(progress, 0.1, 1))

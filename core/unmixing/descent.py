@@ -19,8 +19,8 @@ from .starts import LEAST_START, Prepared
 #: pixels, where it would pull the endmembers in among the mixtures.
 BASE_SPARSITY = 0.3
 SPARSITY_SLOPE = 70.0
-#: Poor starts show within a few rounds, but telling good ones apart takes longer. So `FINALISTS`
-#: starts go on after the first number of iterations, and one after the second.
+#: Poor starts show within a few rounds, but telling good ones apart takes longer. So only the best
+#: `FINALISTS` continue after `FIRST_CUT` iterations, and only the best one after `LAST_CUT`.
 FIRST_CUT, LAST_CUT = 30, 100
 FINALISTS = 3
 

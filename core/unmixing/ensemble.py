@@ -1,7 +1,7 @@
-"""Many starts: whether they find the same materials, and their mean as a steady start.
+"""Ensembles of short descents: whether they find the same materials, and their mean.
 
 A real scene has many sets of endmembers that fit it almost equally well. Which of them is best
-changes with the seed. Their mean does not.
+changes with the seed. Their mean does not, so it is a reproducible start for the final descent.
 """
 
 from __future__ import annotations
@@ -31,10 +31,21 @@ MAP_PIXELS = 1200
 #: The mean is sought from this many of the starts, in up to this many steps each. From 8, one seed
 #: in ten ends at a poorer mean, which moves a sixth of a city's area.
 REFERENCES, STEPS = 16, 6
-#: A pixel counts for an endmember by this power of its share, relative to the purest pixel's.
+#: A pixel's weight is its fraction, relative to the purest pixel's, to this power.
 PURITY_POWER = 20
 #: Up to this many endmembers, trying every order is quicker than importing SciPy's solver.
 MAX_PERMUTED_COUNT = 7
+
+#: An ensemble has this many times `Options.starts` members, or fewer past `FULL_SIZE_COUNT`
+#: endmembers, where each costs more. With a quarter of them, a tenth of a city still moves.
+SIZE_FACTOR, FULL_SIZE_COUNT = 16, 6
+#: Iterations for each member, and members in a batch. More iterations do not move the mean.
+ITERATIONS, BATCH = 10, 8
+#: Pixels for each member, and members that share one clustering. With 1,000 pixels the mean is
+#: poorer, and with 8 members to a clustering it moves between seeds.
+MEMBER_PIXELS, SHARING = 1500, 4
+#: A count is stable if this share of the starts finds each of its endmembers.
+CLEAR_MAJORITY = 0.7
 
 
 def agreement(prepared: Prepared, endmembers: Array, starts: Array, progress: Progress) -> Array:
@@ -94,24 +105,12 @@ def mean_endmembers(starts: Array) -> Array:
 
 
 def towards_purest(pixels: Array, endmembers: Array, progress: Progress) -> Array:
-    """Return the mean of each endmember's purest pixels, with no threshold for one to cross."""
+    """Return a mean of the pixels for each endmember, weighted steeply towards its purest."""
     shares = fractions(nnls.fit(endmembers, pixels, progress))
     relative = shares / np.maximum(shares.max(axis=1, keepdims=True), 1e-30)
     weights = np.where(relative > 0.3, relative, 0) ** PURITY_POWER
     sums = np.maximum(pixels @ weights.T.astype(pixels.dtype), 0)
     return unit_rms(np.where(sums.any(axis=0), sums, endmembers))
-
-
-#: An ensemble has this many times `Options.starts` members, or fewer past `FULL_SIZE_COUNT`
-#: endmembers, where each costs more. With a quarter of them, a tenth of a city still moves.
-SIZE_FACTOR, FULL_SIZE_COUNT = 16, 6
-#: Each member descends this far, and this many at once. More iterations do not move the mean.
-ITERATIONS, BATCH = 10, 8
-#: A member is one of many, so it makes do with this many pixels, and this many share their
-#: clusters. With 1,000 pixels the mean is poorer, and with 8 sharing it moves between seeds.
-MEMBER_PIXELS, SHARING = 1500, 4
-#: A count is stable if this share of the starts finds each of its endmembers.
-CLEAR_MAJORITY = 0.7
 
 
 def ensemble_size(problem: Problem) -> int:

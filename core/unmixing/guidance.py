@@ -1,4 +1,8 @@
-"""The guidance map h: how pure each pixel is, from 0 (mixed) to 0.5 (pure)."""
+"""The guidance map h, from 0 for a mixed pixel to 0.5 for a pure one, and the penalty it steers.
+
+h starts as each pixel's similarity to its four neighbours, and is relearned as the Gini index of
+its abundances.
+"""
 
 from __future__ import annotations
 

@@ -56,8 +56,8 @@ class Margins:
 def _scatter(inversion: Inversion, pixels: Array, inverse: Array) -> float:
     """Return the variance of the weighted error along a direction within the endmembers' span.
 
-    There it passes for fractions, and shows in no residual. But it takes an absent material's
-    unconstrained amount below zero as often as above.
+    Such an error changes the fractions, and leaves no residual. It can still be measured, because
+    it makes an absent material's unconstrained amount negative as often as positive.
     """
     free = inverse @ (inversion.projector @ pixels)
     outside = residuals_of(pixels, inversion.endmembers, free)
@@ -85,15 +85,12 @@ def linear_margins(
     amounts = inversion.amounts(pixels, progress)
     errors = np.linalg.cholesky(gram) @ rng.normal(size=amounts.shape)
     errors *= np.sqrt(_scatter(inversion, pixels, np.linalg.inv(gram)))
-    mapped, again = (
-        fractions(amounts),
-        fractions(inversion.solve(gram @ amounts + errors, progress)),
-    )
+    mapped = fractions(amounts)
+    again = fractions(inversion.solve(gram @ amounts + errors, progress))
     squares = (again - mapped) ** 2
     for alternative in alternatives:
-        squares += (fractions(alternative.amounts(pixels, progress)) - mapped) ** 2 / len(
-            alternatives
-        )
+        other = fractions(alternative.amounts(pixels, progress))
+        squares += (other - mapped) ** 2 / len(alternatives)
     return Margins(variance_terms(mapped, squares))
 
 

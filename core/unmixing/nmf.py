@@ -26,6 +26,9 @@ WINDOW = 10
 #: With so few endmembers, BLAS multiplies pieces of this size much faster than the whole scene.
 TILE = 1024
 
+#: Pairs of pixels to compare at once.
+_BATCH = 4096
+
 
 class Term:
     """A penalty on the factors. This base class adds nothing."""
@@ -112,9 +115,6 @@ def factorise(
             converged = has_settled(history[WINDOW - 1 :: WINDOW], options.tolerance, WINDOW)
     resolved = {"sparsity": weight, "init": options.init or "vca", "iterations": len(history)}
     return Factorisation(endmembers.astype(float), history, converged, abundance, resolved=resolved)
-
-
-_BATCH = 4096
 
 
 def windows(neighbours: Array) -> Array:

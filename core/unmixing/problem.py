@@ -1,4 +1,4 @@
-"""What every method is given, and what it returns."""
+"""The input and the result of every unmixing method."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ class Problem:
 
 @dataclass
 class Factorisation:
-    """A method's answer, in the problem's units."""
+    """A method's result, in the problem's units."""
 
     endmembers: Array
     objective: list[float] = field(default_factory=list)

@@ -1,12 +1,13 @@
 """Remove the bias that the sparsity penalty leaves in the endmembers.
 
-A pixel that lacks a material lies on a facet. This decides which materials each pixel has, then
-fits the endmembers to those supports with no penalty, and so with none of the penalty's bias.
-Everything happens in the K-dimensional signal subspace, where the endmembers are K × K.
+There are two ways, and `refine` chooses between them.
 
-There are two ways. Where materials vary, an endmember is best taken as the mean of its pure
-pixels. Where they do not, or no pixel is pure, the facets of the data place it better.
-A sparse scene has pure pixels of each material. In another, only some materials may have them.
+- Where materials vary, an endmember is best taken as the mean of its pure pixels. A sparse scene
+  has pure pixels of every material, and another scene perhaps of only some.
+- Where materials do not vary, or no pixel is pure, the facets of the data place it better. A pixel
+  that lacks a material lies on a facet. So `fit_facets` decides which materials each pixel holds,
+  and fits the endmembers to those supports with no penalty. It works in the K-dimensional signal
+  subspace, where the endmembers are a K × K matrix.
 """
 
 from __future__ import annotations
@@ -19,17 +20,99 @@ from ..spectra.noise import MIN_REGRESSORS, principal_axes
 from ..spectra.similarity import fractions, spectral_angles
 from . import nnls
 
+#: A pixel is pure from a share of PURE_SHARE - PURE_SLACK · μ: a material that varies leaves a
+#: false share to the others.
+PURE_SHARE = 0.98
+PURE_SLACK = 5.0
+#: Below this a "pure" pixel would be mostly something else.
+LEAST_PURE_SHARE = 0.7
+#: The mean needs a few pixels to be less noisy than one, but no more than a rare material has.
+MIN_PURE_PIXELS = 8
+#: How often the pure pixels are chosen again, with the last means as endmembers.
+ROUNDS = 3
+#: Of the pixels that are mostly one material, the share that is pure. It stays under the first
+#: value in a continuum of mixtures, and passes the second for large patches, such as a lake.
+PURITY_RANGE = (0.5, 0.8)
+#: Below this misfit a scene is exactly linear but for noise.
+LINEAR_MISFIT = 0.001
+#: A scene is also linear if no further component has this many times the variance of noise.
+NOISE_MARGIN = 3.0
+#: Pixels lie outside the cone of the pure means by about the scatter of the materials. At this
+#: many times that, in variance, the means are themselves mixtures.
+OUTSIDE_LIMIT = 6.0
+#: Real scenes with that much outside still have pure means if this share of pixels is pure.
+MIN_PURE_SHARE = 0.1
+#: The last material's component must be this much stronger than the next. Otherwise it is itself
+#: variability, which has no facets, as when many endmembers are asked of a real scene.
+LEAST_GAP = 3.0
+#: The facets' system has K⁴ entries.
+MAX_FACET_COUNT = 24
+#: The facets are fitted to this many pixels, with about this many at least of each material.
+FACET_PIXELS = 5000
+RARE_PIXELS = 60
+
 #: A material is absent from a pixel where it stands less than this many standard deviations
 #: above zero. At 1 the facets are unbiased but free to drift; far above it they move inwards.
 ABSENCE_LIMIT = 1.5
 #: Stop once no vertex, of unit length, moves further than this in a step.
 TOLERANCE = 5e-4
-#: More would let the facets of variable materials drift outwards.
+#: More Gauss-Newton steps would let the facets of variable materials drift outwards.
 STEPS = 16
 #: Levenberg-Marquardt damping, which holds a facet in place when no pixel lies on it.
 DAMPING = 0.02
 #: In radians. An endmember that would move further from its purest pixels has gone astray.
 FURTHEST_MOVE = 0.35
+
+
+def unit_rms(endmembers: Array) -> Array:
+    """Scale each column to an RMS of 1."""
+    return endmembers / np.maximum(np.sqrt((endmembers**2).mean(axis=-2, keepdims=True)), 1e-30)
+
+
+def blend(first: Array, second: Array, share: Array | float) -> Array:
+    """Return the endmembers that lie this share of the way from the first to the second."""
+    return unit_rms((1 - share) * unit_rms(first) + share * unit_rms(second))
+
+
+def purest(abundance: Array, least_share: float, portion: float = 0.0) -> Array:
+    """Return a (K, N) mask of the pixels with at least this share, or else of the few purest.
+
+    The few purest cover at least this `portion` of the material's total area.
+    """
+    shares = abundance / np.maximum(abundance.sum(axis=0), 1e-30)
+    few = min(MIN_PURE_PIXELS, max(shares.shape[1] // (10 * len(shares)), 1))
+    sizes = np.maximum(portion * shares.sum(axis=1), few).astype(int)
+    limits = [np.partition(row, -size)[-size] for row, size in zip(shares, sizes)]
+    return (shares >= np.minimum(least_share, limits)[:, None]) & (shares > 0)
+
+
+def pure_share(misfit: float) -> float:
+    """Return the share from which a pixel counts as pure, in a scene of this misfit."""
+    return max(PURE_SHARE - PURE_SLACK * misfit, LEAST_PURE_SHARE)
+
+
+def purity(abundance: Array, misfit: float) -> Array:
+    """Return, for each material, from 0 if most of its pixels are mixed to 1 if most are pure."""
+    shares = fractions(abundance)
+    pure, mostly = ((shares > least).sum(axis=1) for least in (pure_share(misfit), 0.5))
+    return np.interp(pure / np.maximum(mostly, 1), PURITY_RANGE, (0, 1))
+
+
+def pure_means(
+    pixels: Array, endmembers: Array, misfit: float, progress: Progress
+) -> tuple[Array, Array]:
+    """Replace each endmember by the mean of its pure pixels, a few times over.
+
+    Also returns the last abundances.
+    """
+    for step in range(ROUNDS):
+        abundance = nnls.fit(
+            unit_rms(endmembers), pixels, subprogress(progress, step, step + 1, ROUNDS)
+        )
+        pure = purest(abundance, pure_share(misfit))
+        sums = np.maximum(pixels @ pure.T.astype(pixels.dtype), 0)
+        endmembers = np.where(sums.any(axis=0), sums, endmembers)
+    return unit_rms(endmembers), abundance
 
 
 def prune(gram: Array, projections: Array, abundance: Array, cost: float) -> Array:
@@ -89,88 +172,6 @@ def fit_facets(points: Array, start: Array, variance: float, progress: Progress)
     return vertices
 
 
-#: A pixel is pure from a share of PURE_SHARE - PURE_SLACK · μ: a material that varies leaves a
-#: false share to the others.
-PURE_SHARE = 0.98
-PURE_SLACK = 5.0
-#: Below this a "pure" pixel would be mostly something else.
-LEAST_PURE_SHARE = 0.7
-#: The mean needs a few pixels to be less noisy than one, but no more than a rare material has.
-MIN_PURE_PIXELS = 8
-ROUNDS = 3
-#: The share that is pure, of the pixels that are mostly one material. It stays under the first
-#: value in a continuum of mixtures, and passes the second for a material in large patches.
-GATHERING_RANGE = (0.5, 0.8)
-#: Below this misfit a scene is exactly linear but for noise.
-LINEAR_MISFIT = 0.001
-#: A scene is also linear if no further component has this many times the variance of noise.
-NOISE_MARGIN = 3.0
-#: Pixels lie outside the cone of the pure means by about the scatter of the materials. At this
-#: many times that, in variance, the means are themselves mixtures.
-OUTSIDE_LIMIT = 6.0
-#: Real scenes with that much outside still have pure means if this share of pixels is pure.
-MIN_PURE_SHARE = 0.1
-#: The last material's component must be this much stronger than the next. Otherwise it is itself
-#: variability, which has no facets, as when many endmembers are asked of a real scene.
-LEAST_GAP = 3.0
-#: The facets' system has K⁴ entries.
-MAX_FACET_COUNT = 24
-#: The facets are fitted to this many pixels, with about this many at least of each material.
-FACET_PIXELS = 5000
-RARE_PIXELS = 60
-
-
-def unit_rms(endmembers: Array) -> Array:
-    """Scale each column to an RMS of 1."""
-    return endmembers / np.maximum(np.sqrt((endmembers**2).mean(axis=-2, keepdims=True)), 1e-30)
-
-
-def blend(first: Array, second: Array, share: Array | float) -> Array:
-    """Return the endmembers that lie this share of the way from the first to the second."""
-    return unit_rms((1 - share) * unit_rms(first) + share * unit_rms(second))
-
-
-def purest(abundance: Array, least_share: float, portion: float = 0.0) -> Array:
-    """Return a (K, N) mask of the pixels with at least this share, or else of the few purest.
-
-    Those few are no less than the `portion` of the pixels that the material would fill.
-    """
-    shares = abundance / np.maximum(abundance.sum(axis=0), 1e-30)
-    few = min(MIN_PURE_PIXELS, max(shares.shape[1] // (10 * len(shares)), 1))
-    sizes = np.maximum(portion * shares.sum(axis=1), few).astype(int)
-    limits = [np.partition(row, -size)[-size] for row, size in zip(shares, sizes)]
-    return (shares >= np.minimum(least_share, limits)[:, None]) & (shares > 0)
-
-
-def pure_share(misfit: float) -> float:
-    """Return the share from which a pixel counts as pure, in a scene of this misfit."""
-    return max(PURE_SHARE - PURE_SLACK * misfit, LEAST_PURE_SHARE)
-
-
-def gathering(abundance: Array, misfit: float) -> Array:
-    """Return, from 0 to 1, how far each material's pixels gather at it, as a lake's do."""
-    shares = fractions(abundance)
-    pure, mostly = ((shares > least).sum(axis=1) for least in (pure_share(misfit), 0.5))
-    return np.interp(pure / np.maximum(mostly, 1), GATHERING_RANGE, (0, 1))
-
-
-def pure_means(
-    pixels: Array, endmembers: Array, misfit: float, progress: Progress
-) -> tuple[Array, Array]:
-    """Replace each endmember by the mean of its pure pixels, a few times over.
-
-    Also returns the last abundances.
-    """
-    for step in range(ROUNDS):
-        abundance = nnls.fit(
-            unit_rms(endmembers), pixels, subprogress(progress, step, step + 1, ROUNDS)
-        )
-        pure = purest(abundance, pure_share(misfit))
-        sums = np.maximum(pixels @ pure.T.astype(pixels.dtype), 0)
-        endmembers = np.where(sums.any(axis=0), sums, endmembers)
-    return unit_rms(endmembers), abundance
-
-
 def _facet_sample(abundance: Array) -> Array:
     """Return an even spread of pixels, and more where that would miss a rare material's."""
     count, size = abundance.shape
@@ -198,13 +199,13 @@ def refine(
 ) -> tuple[Array, str]:
     """Return unbiased endmembers, and the name of the method that gave them.
 
-    `pixels` have been multiplied by `balance`, the `subspace.balancing_weights`. An endmember goes
-    towards the mean of its pure pixels as far as the scene is sparse, or its own pixels gather.
+    `pixels` have been multiplied by `balance`, their `balancing_weights`. An endmember moves
+    towards the mean of its pure pixels by the scene's sparseness or by its own `purity`.
     """
     bands, count = endmembers.shape
     means, abundance = pure_means(pixels, endmembers, misfit, subprogress(progress, 0, 0.5))
-    gathered = gathering(abundance, misfit)
-    trust = np.maximum(sparseness, gathered)
+    own_purity = purity(abundance, misfit)
+    trust = np.maximum(sparseness, own_purity)
     by_pure_pixels = blend(endmembers, means, trust), "pure pixels" if trust.any() else "none"
     if count > MAX_FACET_COUNT or count >= min(bands, pixels.shape[1] // 10):
         return by_pure_pixels
@@ -223,7 +224,7 @@ def refine(
     outside = ((points - vertices @ nnls.fit(vertices, points)) ** 2).sum(axis=0).mean()
     linear = misfit <= LINEAR_MISFIT or _only_noise(values[count:], plain.shape[1])
     pure = purest(abundance, pure_share(misfit)).any(axis=0).mean()
-    mixed = pure < MIN_PURE_SHARE and not gathered.any() and outside > OUTSIDE_LIMIT * scatter
+    mixed = pure < MIN_PURE_SHARE and not own_purity.any() and outside > OUTSIDE_LIMIT * scatter
     distinct = bands - count >= MIN_REGRESSORS and values[count - 1] > LEAST_GAP * scatter
     if not (linear or (mixed and distinct)):
         return by_pure_pixels

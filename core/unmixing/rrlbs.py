@@ -1,6 +1,7 @@
-"""The default method: the paper's descent from a good start, then freed of its bias.
+"""The default method: choose a start, run the paper's updates, and refine the endmembers.
 
-The start is the best of several. Where those disagree, it is the mean of an ensemble.
+It first keeps the best of several starts. If those disagree, it starts again from the mean of a
+large ensemble.
 """
 
 from __future__ import annotations
@@ -22,7 +23,7 @@ from .starts import Prepared
 
 #: An endmember is stable if this share of the starts found it.
 STABLE_SHARE = 0.5
-#: This share of the pixels is many, for one endmember.
+#: An endmember is well determined if over this share of all pixels are pure pixels of it.
 MANY_PURE = 0.01
 #: This many members of an ensemble are compared with the result.
 COMPARED_MEMBERS = 24
@@ -125,8 +126,8 @@ def _from_ensemble(problem: Problem, prepared: Prepared, progress: Progress) -> 
 def _is_reproducible(found: Factorisation, problem: Problem, prepared: Prepared) -> bool:
     """Say whether another seed would give the same endmembers.
 
-    That is so if all starts agree, or if half do and many pure pixels fix each endmember. Where
-    the facets of the data place the endmembers, the best start is right however few found it.
+    It would if all starts agree, or if half do and each endmember has many pure pixels. Where the
+    endmembers were fitted to the facets, the best start is right however few found it.
     """
     votes = np.asarray(found.votes)
     if problem.options.no_refine or found.resolved["refinement"] == "facets" or votes.all():

@@ -1,7 +1,7 @@
 """The paper's multiplicative updates, made fast: float32, Gram matrices, all starts at once.
 
 Arrays carry a leading axis S, one entry for each start. X is held as its principal components, and
-X - MA is never formed. `methods/paper.py` is the plain form of the same updates.
+X - MA is never formed. `paper.py` is the plain form of the same updates.
 """
 
 from __future__ import annotations
@@ -90,7 +90,7 @@ def update_endmembers(endmembers: Array, cross: Array, gram: Array, steps: int) 
 
 @dataclass
 class Descent:
-    """The state of several starts on their way down ½ Σ‖e^l‖^p + λ Σ (A + ξ)^(1 - h)."""
+    """The state of several starts that each minimise ½ Σ‖e^l‖^p + λ Σ (A + ξ)^(1 - h)."""
 
     pixels: Reduced
     endmembers: Array  #: (S, bands, K), kept at unit RMS

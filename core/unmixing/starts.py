@@ -1,7 +1,9 @@
-"""The start of a fit: weighted pixels, their subspace, their sparseness and first endmembers.
+"""Starting endmembers for a fit, and the weighted pixels that they are found in.
 
-Where they gather, the mean of the pixels at a corner is a material, and those beyond are its
-variability. Where they do not, that mean is a mixture, and the material lies at the very edge.
+A start is a set of K cluster means, or VCA's extreme pixels. Where many pixels are pure, the mean
+of the cluster at a corner of the data is a material, and the pixels beyond it are its variability.
+Where few are pure, that mean is a mixture, and the material lies at the very corner. The scene's
+sparseness measures which is the case, and so how far a start moves out towards the corners.
 """
 
 from __future__ import annotations
@@ -32,6 +34,29 @@ MIN_CLUSTER = 3
 MIN_CLUSTER_RANGE = 5
 #: A start that reuses another's clusters chooses from this share of them, so that the two differ.
 OFFERED_SHARE = 0.95
+
+#: A corner is the mean of this share of the pixels, and of at least this many. With fewer pixels,
+#: one outlier would decide the endmember.
+CORNER_SHARE, LEAST_CORNER = 0.001, 3
+#: Corners are sought among up to twice this many pixels.
+CANDIDATES = 1000
+#: The search is repeated, since moving one corner tilts the directions of the others.
+CORNER_ROUNDS = 3
+#: The mean Gini index over its greatest value is 0.5 for any K if all mixtures are equally likely,
+#: and 1 if all pixels are pure. Variability blurs both, so real scenes span about this range.
+GINI_RANGE = (0.64, 0.76)
+
+#: The descent only has to find the right basin. The refinement uses the whole sample.
+DESCENT_PIXELS = 2500
+#: The share of the descent's pixels that is drawn for being unusual, to keep rare materials.
+UNUSUAL_SHARE = 0.15
+#: The least starting value in A, since multiplicative updates cannot move a zero.
+LEAST_START = 0.01
+#: The descent sees this many principal components beyond K. The rest hardly moves the endmembers,
+#: and counts as a fixed part of each band's residual.
+SPARE_COMPONENTS = 12
+#: The sparseness is the median of this many starts, on this many pixels.
+SPARSENESS_STARTS, SPARSENESS_PIXELS = 8, 1250
 
 
 def soft_lengths(pixels: Array) -> Array:
@@ -133,22 +158,11 @@ def vca(pixels: Array, count: int, rng: np.random.Generator) -> Array:
     return np.maximum(axes @ reduced[:, chosen] + origin[:, None], 0)
 
 
-#: A corner is the mean of this share of the pixels, and of at least so many. Fewer would be freaks.
-CORNER_SHARE, LEAST_CORNER = 0.001, 3
-#: Corners are sought among up to twice this many pixels.
-CANDIDATES = 1000
-#: Each move of a corner tilts the directions in which the others are sought.
-CORNER_ROUNDS = 3
-#: The mean Gini index over its greatest value is 0.5 for any K if all mixtures are equally likely,
-#: and 1 if all pixels are pure. Variability blurs both, so real scenes span about this range.
-GINI_RANGE = (0.64, 0.76)
-
-
 def candidates(points: Array) -> Array:
     """Return the indices of the (K, N) points that may be corners.
 
-    Those of high leverage hold the corners of all but a very common material, and an even spread
-    comes near enough to that one's.
+    The points of high leverage include the corners of all but a very common material. An evenly
+    spread subset comes near enough to that material's corner.
     """
     size = points.shape[1]
     if size <= 2 * CANDIDATES:
@@ -179,25 +193,12 @@ def corners(pixels: Array, lengths: Array, starts: Array, few: int) -> Array:
 
 
 def sparseness(pixels: Array, outermost: Array) -> float:
-    """Return from 0, where few pixels are pure, to 1, given (starts, bands, K) corners.
+    """Return the sparseness, from 0 (few pure pixels) to 1, given (starts, bands, K) corners.
 
     It is measured against the corners since endmembers further in would make any scene look pure.
     """
     index = np.median([gini(nnls.fit(spectra, pixels)).mean() for spectra in outermost])
     return float(np.interp(index / (1 - 1 / outermost.shape[2]), GINI_RANGE, (0, 1)))
-
-
-#: The descent only has to find the right basin. The refinement uses the whole sample.
-DESCENT_PIXELS = 2500
-#: The share of the descent's pixels that is drawn for being unusual, to keep rare materials.
-UNUSUAL_SHARE = 0.15
-#: The least starting value in A, since multiplicative updates cannot move a zero.
-LEAST_START = 0.01
-#: The descent sees this many principal components beyond K. The rest hardly moves the endmembers,
-#: and counts as a fixed part of each band's residual.
-SPARE_COMPONENTS = 12
-#: The sparseness is the median of this many starts, on this many pixels.
-SPARSENESS_STARTS, SPARSENESS_PIXELS = 8, 1250
 
 
 def descent_sample(leverage: Array, wanted: int, rng: np.random.Generator) -> Array:
@@ -213,14 +214,14 @@ def descent_sample(leverage: Array, wanted: int, rng: np.random.Generator) -> Ar
 class Prepared:
     """The problem's inliers, weighted by band and by pixel, and their subspace.
 
-    Replacing the `count` by a smaller one prepares for that at little cost.
+    A copy with a smaller `count` is valid too, and saves computing the subspace again.
     """
 
     pixels: Array
-    balance: Array  #: (pixels,), the factor that each has been given
+    balance: Array  #: (pixels,), the `balancing_weights` that they were multiplied by
     reduced: Reduced
     variances: Array  #: along every principal axis
-    energies: Array  #: from `subspace.signal_energies`
+    energies: Array  #: from `dimensionality.signal_energies`
     count: int
     seed: int
 
@@ -242,12 +243,12 @@ class Prepared:
 
     @property
     def misfit(self) -> float:
-        """Return μ."""
+        """Return μ, the relative size of the signal that `count` endmembers cannot explain."""
         return misfit(self.energies, self.count)
 
     @property
     def residual(self) -> float:
-        """Return a typical band's RMS residual, at best."""
+        """Return the least RMS residual per band that `count` endmembers could leave."""
         return float(np.sqrt(self.variances[self.count :].sum() / len(self.variances))) + 1e-4
 
     @cached_property
@@ -261,17 +262,17 @@ class Prepared:
         return (1 / variances) @ self.reduced.components[: self.count] ** 2
 
     def draw(self, number: int, size: int = DESCENT_PIXELS) -> Array:
-        """Return the indices of pixels for a descent. Each `number` gives others."""
+        """Return the indices of random pixels for a descent. `number` seeds the draw."""
         rng = np.random.default_rng([self.seed, 0, number] if number else [self.seed, 0])
         return descent_sample(self._leverage, size, rng)
 
     def vca_starts(self, chosen: Array, numbers: range) -> Array:
-        """Return (starts, bands, K) from the `chosen` pixels. Each number gives another."""
+        """Return (starts, bands, K) by VCA on the `chosen` pixels. Each number seeds one start."""
         pixels = self.pixels[:, chosen] / self.balance[chosen]
         return np.array([vca(pixels, self.count, self._rng(number)) for number in numbers])
 
     def cluster_means(self, chosen: Array, numbers: range, sharing: int = 1) -> Array:
-        """Return the same from cluster means. Each clustering serves `sharing` starts."""
+        """Return (starts, bands, K) cluster means. Each clustering serves `sharing` starts."""
         components = self._unbalanced(chosen)[: self.count]
 
         def clustered(number: int) -> Array:
@@ -307,7 +308,7 @@ class Prepared:
         return sparseness(some, self.reduced.axes.T @ self.outermost(self._first_means))
 
     def starts(self, kind: str | None, chosen: Array, numbers: range, sharing: int = 1) -> Array:
-        """Return (starts, bands, K). Cluster means move outwards as far as pure pixels are few."""
+        """Return (starts, bands, K) endmembers. The fewer pure pixels, the further out they lie."""
         if kind == "vca":
             return self.vca_starts(chosen, numbers)
         if chosen is self.chosen and (numbers, sharing) == (range(SPARSENESS_STARTS), 1):
