@@ -1,8 +1,10 @@
-"""An error says what kind it is, and which option is at fault."""
+"""An error or a warning says what kind it is, and which option is at fault."""
 
 import numpy as np
 import pytest
+from rasterio.control import GroundControlPoint
 
+import products
 from rrlbs import RRLbSError
 from support import described, write_raster
 
@@ -37,3 +39,11 @@ def test_faults_of_the_scene_itself(tmp_path):
     assert fault(tmp_path / "none.tif") == ("file-missing", None)
     assert fault(CUBE) == ("ambiguous-input", "band_axis")
     assert fault(np.ones((5000, 2, 2)), band_axis="first") == ("too-large", None)
+
+
+def test_a_swath_product_warns_of_control_points_and_a_plain_raster_does_not(tmp_path):
+    corners = [GroundControlPoint(r, c, 30.0 * c, -30.0 * r) for r in (0, 6) for c in (0, 7)]
+    raster = described(write_raster(tmp_path / "scene.tif", CUBE, transform=None, gcps=corners))
+    assert raster.grid.gcps
+    assert not raster.warnings
+    assert "swath" in [notice.code for notice in described(products.pace(tmp_path)[0]).warnings]
