@@ -26,7 +26,7 @@ from rrlbs.core.io.open import open_scenes
 from rrlbs.core.io.vectors import read_features
 from rrlbs.core.monitor import Monitor, no_progress
 from rrlbs.core.options import Options
-from rrlbs.core.runtime import runner
+from rrlbs.core.runtime import start_runner
 from rrlbs.core.sample import split_positions, take_sample
 from scenes import RRLBS, SHARED, print_table
 
@@ -58,7 +58,7 @@ def _peers(case: str, seed: int) -> list[float]:
     options, monitor = Options(), Monitor()
     with (
         open_scenes([folder / "scene.tif"], options, monitor) as scenes,
-        runner(options, monitor) as workers,
+        start_runner(options, monitor) as workers,
     ):
         library = read_library(given["library"]) if "library" in given else None
         layer = read_features(given["samples"]) if "samples" in given else None

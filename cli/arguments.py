@@ -1,40 +1,26 @@
-"""The command line's grammar. The options come from `core.options`."""
+"""The command line, built from the jobs' declarations."""
 
 from __future__ import annotations
 
 import argparse
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from ..core.options import (
-    CLASS_FIELD,
-    DEFAULT_PLOT_COUNT,
-    EXPERIMENT_SPECS,
-    JOB_OPTIONS,
-    NEW_NAMES,
-    PLOT_COUNT,
-    PLOTS,
-    REFERENCE_CLASSES,
-    SPECS,
-    Experiment,
-    Options,
-    flag,
-)
+from ..core.job import Argument, Job, flag
+from ..core.jobs import JOBS
+from ..core.options import OPTIONS, Options
+from ..core.result.destinations import Destinations
 from ..core.version import VERSION
 
+COMMANDS = {job.name: job for job in JOBS if job.only != "qgis"}
+#: By an argument's kind. Any other stands for a FILE, and is kept as text.
 _METAVARS = {
-    "int": "N",
-    "float": "X",
-    "path": "FILE",
-    "file": "FILE",
-    "text": "TEXT",
-    "choice": "NAME",
+    **{"int": "N", "float": "X", "text": "TEXT", "choice": "NAME"},
+    **dict.fromkeys(("folder", "folder output", "destinations"), "DIR"),
 }
-_ALIASES = {"sparsity": ["--lambda"]}
-_INPUTS = "scenes with the same bands: rasters, folders of tiles, or products as delivered"
-_LIBRARY = "a spectral library as a file or a folder, or a result folder"
+_TYPES = {"int": int, "float": float, "result": Path, "model": Path}
 
 
 class _Formatter(argparse.HelpFormatter):
@@ -53,40 +39,58 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"rrlbs: error: {message}. See '{self.prog} --help'.\n")
 
 
-def _add_options(parser: argparse.ArgumentParser, title: str, names: Iterable[str]) -> None:
-    group = parser.add_argument_group(title)
-    for name in names:
-        spec = (SPECS | EXPERIMENT_SPECS)[name]
-        default = getattr(Options if name in SPECS else Experiment, name)
-        flags = [flag(name), *_ALIASES.get(name, [])]
-        if spec.kind == "bool":
-            group.add_argument(*flags, action="store_true", help=spec.help)
-            continue
-        text = spec.help + (f" One of: {', '.join(spec.choices)}." if spec.choices else "")
-        group.add_argument(
-            *flags,
-            type={"int": int, "float": float}.get(spec.kind, str),
-            default=default,
-            metavar=_METAVARS[spec.kind],
-            help=text + ("" if default is None else f" Default: {default}."),
-        )
+def flags_of(argument: Argument) -> list[str]:
+    """Return the flags of an argument that is not positional."""
+    name = "output" if argument.kind == "destinations" else argument.name
+    flags = [flag(name), *argument.aliases, *(["-o"] if name == "output" else [])]
+    return sorted(flags, key=lambda text: text.startswith("--"))  # a short one comes first
 
 
-def _add_folder(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "-o", "--output", required=True, type=Path, metavar="DIR", help="the result folder"
-    )
+def metavar_of(argument: Argument) -> str:
+    """Return what stands for an argument's value in the help."""
+    return argument.metavar or _METAVARS.get(argument.kind, "FILE")
 
 
-def _add_mapping(
-    parser: argparse.ArgumentParser, inputs: str = _INPUTS, name: str = "INPUT"
-) -> None:
-    parser.add_argument("inputs", nargs="+", metavar=name, help=inputs)
-    _add_folder(parser)
-    parser.add_argument(
-        "--dominant", action="store_true", help="also map each pixel's main material"
-    )
-    parser.add_argument("--no-report", action="store_true", help="do not write report.html")
+def _add(parser: Any, argument: Argument) -> None:
+    if argument.kind == "bool":
+        parser.add_argument(*flags_of(argument), action="store_true", help=argument.help)
+        return
+    default = None if argument.is_output else argument.default
+    text = argument.help + (f" One of: {', '.join(argument.choices)}." if argument.choices else "")
+    settings = {
+        "type": Path if argument.is_output else _TYPES.get(argument.kind, str),
+        "metavar": metavar_of(argument),
+        "help": text + ("" if default is None else f" Default: {default}."),
+    }
+    if argument.positional:
+        several = "+" if argument.kind in ("scenes", "dates") else None
+        parser.add_argument(argument.name, nargs=several, **settings)
+    else:
+        settings |= {"dest": argument.name, "default": default, "required": argument.required}
+        parser.add_argument(*flags_of(argument), **settings)
+
+
+def _add_job(commands: Any, job: Job) -> None:
+    paragraphs = [paragraph.replace("`", "'") for paragraph in job.paragraphs]
+    parser = commands.add_parser(job.name, help=paragraphs[0], description=" ".join(paragraphs))
+    further = parser.add_argument_group("further options")
+    for argument in [
+        *job.arguments_in("command"),
+        *switches_of(job),
+        *map(OPTIONS.__getitem__, job.options),
+    ]:
+        _add(further if argument.advanced else parser, argument)
+
+
+def switches_of(job: Job) -> list[Argument]:
+    """Return the switches that go with a job's outputs."""
+    texts = {"overwrite": "Replace earlier results."}
+    if job.writes_result:
+        texts = {
+            "dominant": "Also map each pixel's main material.",
+            "no_report": "Do not write the report.",
+        } | texts
+    return [Argument(name, "bool", name, text) for name, text in texts.items()]
 
 
 def build() -> argparse.ArgumentParser:
@@ -94,112 +98,28 @@ def build() -> argparse.ArgumentParser:
     parser = _Parser(prog="rrlbs", description="Blind hyperspectral unmixing.")
     parser.add_argument("--version", action="version", version=f"rrlbs {VERSION}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-
-    def command(name: str, text: str) -> argparse.ArgumentParser:
-        return commands.add_parser(name, help=text, description=text[0].upper() + text[1:] + ".")
-
-    unmix = command("unmix", "find the materials in scenes, and map their fractions")
-    unmix.add_argument(
-        "-k", "--endmembers", required=True, metavar="K|auto", help="the number of materials"
-    )
-    _add_mapping(unmix)
-    unmix.add_argument("--library", metavar="FILE", help=f"name the endmembers from {_LIBRARY}")
-
-    abundance = command("abundance", "map scenes with known endmembers")
-    abundance.add_argument("--library", required=True, metavar="FILE", help=_LIBRARY)
-    _add_mapping(abundance)
-
-    cover = command(
-        "cover", "map the cover of standard classes, or of yours by a library, samples or plots"
-    )
-    cover.add_argument("--library", metavar="FILE", help=f"spectra with classes: {_LIBRARY}")
-    cover.add_argument(
-        "--samples",
-        metavar="FILE",
-        help="places of one class each: a vector file, a table, KML, ENVI regions or a raster",
-    )
-    cover.add_argument("--classes", metavar="FIELD", help=CLASS_FIELD.help)
-    cover.add_argument("--plots", metavar="FILE", help=PLOTS.help)
-    _add_mapping(cover)
-
-    apply = command("apply", "map scenes with the model of an earlier result")
-    model = "a result folder of unmix, abundance, cover or merge, or its model.json"
-    apply.add_argument("--model", required=True, type=Path, metavar="RESULT_DIR", help=model)
-    _add_mapping(apply, "scenes: rasters, folders of tiles, or products as delivered")
-
-    change = command("change", "map several dates with one model, and find what changed")
-    change.add_argument("--model", required=True, type=Path, metavar="RESULT_DIR", help=model)
-    dates = "two or more scenes of the same ground. If not all state their date, earliest first"
-    _add_mapping(change, dates, "DATE")
-
-    count = command("count", "recommend how many materials to map")
-    count.add_argument("inputs", nargs="+", metavar="INPUT", help=_INPUTS)
-    count.add_argument("-o", "--output", type=Path, metavar="FILE", help="the evidence as CSV")
-    count.add_argument("--report", type=Path, metavar="FILE", help="the evidence as a page")
-
-    identify = command("identify", "say what kind each endmember is, and rank library spectra")
-    identify.add_argument("endmembers", metavar="ENDMEMBERS", help="endmembers.csv, or its folder")
-    identify.add_argument("--library", metavar="FILE", help=_LIBRARY)
-    identify.add_argument("-o", "--output", type=Path, metavar="FILE", help="the table as CSV")
-
-    merge = command("merge", "rename a result's materials, and add up those of one name")
-    merge.add_argument("result", type=Path, metavar="RESULT_DIR", help="the result folder")
-    merge.add_argument("--names", required=True, metavar="A,B,A", help=NEW_NAMES.help)
-    _add_folder(merge)
-    merge.add_argument("--no-report", action="store_true", help="do not write report.html")
-    # The dominant map is always written, but the flag of the other commands is no mistake.
-    merge.add_argument("--dominant", action="store_true", default=True, help=argparse.SUPPRESS)
-
-    plots = command("plots", "draw a sample of a result's pixels, whose true cover you fill in")
-    plots.add_argument("result", type=Path, metavar="RESULT_DIR", help="the result folder")
-    count_help = f"{PLOT_COUNT.help} Default: {DEFAULT_PLOT_COUNT}."
-    plots.add_argument(
-        "--count", type=int, default=DEFAULT_PLOT_COUNT, metavar="N", help=count_help
-    )
-    plots.add_argument(
-        "-o", "--output", required=True, type=Path, metavar="FILE", help="a .gpkg or .geojson file"
-    )
-    plots.add_argument(
-        "--extend", metavar="FILE", help="earlier plots, to copy with their entries and add to"
-    )
-    _add_options(plots, "further options", ["seed"])
-
-    evaluate = command("evaluate", "check a result against the ground, and correct its areas")
-    evaluate.add_argument("result", type=Path, metavar="RESULT_DIR", help="the result folder")
-    reference = "a folder with endmembers.csv, and perhaps abundance.tif"
-    evaluate.add_argument(
-        "reference",
-        metavar="REFERENCE",
-        help="plots as a vector file or a table with coordinates, a raster of fractions, a finer "
-        f"class raster, or class polygons, in any CRS; or {reference}",
-    )
-    evaluate.add_argument("--classes", metavar="FIELD", help=REFERENCE_CLASSES.help)
-    evaluate.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        metavar="DIR",
-        help="where the tables and the report go, if not within the result folder",
-    )
-    evaluate.add_argument("--no-report", action="store_true", help="do not write report.html")
-
-    compare = command("compare", "compare methods on a scene that has a reference")
-    compare.add_argument("input", metavar="INPUT", help="the scene")
-    compare.add_argument("--reference", required=True, metavar="DIR", help=reference)
-    _add_folder(compare)
-    _add_options(compare, "the experiment", EXPERIMENT_SPECS)
-
-    demo = command("demo", "generate a scene with known truth, unmix it and print the errors")
-    _add_folder(demo)
-    _add_options(demo, "further options", ["seed"])
-
-    for name, subparser in commands.choices.items():
-        subparser.add_argument("--overwrite", action="store_true", help="replace earlier results")
-        if name in JOB_OPTIONS:
-            _add_options(subparser, "further options", JOB_OPTIONS[name])
+    for job in COMMANDS.values():
+        _add_job(commands, job)
     return parser
 
 
 def parse(words: Sequence[str] | None) -> argparse.Namespace:
     """Return the arguments, or exit with status 2."""
     return build().parse_args(words)
+
+
+def keywords(parsed: argparse.Namespace) -> dict[str, Any]:
+    """Return the keywords for the function of the job that was asked for."""
+    job = COMMANDS[parsed.command]
+    found = {
+        argument.name: getattr(parsed, argument.name) for argument in job.arguments_in("command")
+    }
+    if job.options:
+        found["options"] = Options(**{name: getattr(parsed, name) for name in job.options})
+    if job.writes_result:
+        found["destinations"] = Destinations(
+            parsed.destinations, {}, not parsed.no_report, parsed.dominant, parsed.overwrite
+        )
+    else:
+        found["overwrite"] = parsed.overwrite
+    return found

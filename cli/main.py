@@ -13,7 +13,7 @@ from typing import Any
 
 from ..core.monitor import stop_signals
 from ..core.notices import Cancelled, OptionError, RRLbSError
-from .arguments import parse
+from .arguments import COMMANDS, keywords, parse
 from .patterns import expand
 from .terminal import Terminal
 
@@ -53,11 +53,9 @@ def main(words: Sequence[str] | None = None) -> int:
     try:
         with stop_signals(partial(_note, signals)):
             expand(arguments)
-            from . import commands
-
-            lines = getattr(commands, arguments.command)(
-                arguments, terminal.monitor(lambda: bool(signals))
-            )
+            job, given = COMMANDS[arguments.command], keywords(arguments)
+            found = job.function(**given, monitor=terminal.monitor(lambda: bool(signals)))
+            lines = job.summary(found, given)
     except (Cancelled, KeyboardInterrupt) as stop:
         state = str(stop).removeprefix("Cancelled. ") or "No result is left half written."
         terminal.say(f"rrlbs: interrupted. {state}")

@@ -8,14 +8,11 @@ import re
 from argparse import Namespace
 
 from ..core.notices import InputError
-from ..core.options import SPECS
+from ..core.options import OPTIONS
+from .arguments import COMMANDS
 
-#: The arguments that name one file or folder to read.
-_SINGLE = (
-    *("input", "result", "reference", "endmembers", "library", "samples", "model"),
-    *("plots", "extend"),
-    *(name for name, spec in SPECS.items() if spec.kind in ("path", "file")),
-)
+#: The kinds of argument that name no file to read.
+_VALUES = ("int", "float", "bool", "text", "choice", "count")
 #: GDAL's own names and web addresses, in which these characters mean something else.
 _NO_PATH = re.compile(r"^(/vsi|<|[A-Za-z]\w+:)|(^|&)url=")
 
@@ -32,18 +29,21 @@ def matches(name: str) -> list[str]:
     return sorted(found, key=lambda path: (path.casefold(), path))
 
 
-def expand(arguments: Namespace) -> None:
+def expand(parsed: Namespace) -> None:
     """Replace each pattern among the inputs by what it matches."""
-    if hasattr(arguments, "inputs"):
-        arguments.inputs = [path for name in arguments.inputs for path in matches(name)]
-    for name in _SINGLE:
-        given = getattr(arguments, name, None)
-        if given is None or (name, arguments.command) == ("endmembers", "unmix"):
-            continue  # there it is their number
+    job = COMMANDS[parsed.command]
+    for argument in (*job.arguments_in("command"), *(OPTIONS[name] for name in job.options)):
+        given = getattr(parsed, argument.name)
+        if given is None or argument.is_output or argument.kind in _VALUES:
+            continue
+        if isinstance(given, list):
+            setattr(parsed, argument.name, [path for name in given for path in matches(name)])
+            continue
         first, *others = matches(str(given))
         if others:
             raise InputError(
                 f"{given} matches {len(others) + 1} paths, such as {first} and {others[0]}, but "
-                "only one is taken there. Name the one that you mean."
+                "only one is taken there. Name the one that you mean.",
+                parameter=argument.name,
             )
-        setattr(arguments, name, type(given)(first))
+        setattr(parsed, argument.name, type(given)(first))

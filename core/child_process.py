@@ -13,6 +13,7 @@ import sys
 import traceback
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from multiprocessing.connection import Connection, Pipe
 from pathlib import Path
 from typing import Any, TypeVar
@@ -32,14 +33,13 @@ _START = (
 )
 
 
-def at_full_speed(
-    job: Callable[..., Result], sources: Sequence[Source], *rest: Any, monitor: Monitor
-) -> Result:
-    """Return `job(sources, *rest, monitor)`, from a child process if that is faster."""
+def at_full_speed(job: Callable[..., Result], keywords: dict[str, Any], monitor: Monitor) -> Result:
+    """Call a job's function, in a child process if it maps scenes and that is faster."""
+    sources: Sequence[Source] = keywords.get("inputs", ())
     only_here = any("/vsimem/" in str(source.data) for source in sources)
-    if is_displaced_by_gsl() and PYTHON.exists() and not only_here:
-        return in_child(job, sources, *rest, monitor=monitor)
-    return job(sources, *rest, monitor)
+    if sources and is_displaced_by_gsl() and PYTHON.exists() and not only_here:
+        return in_child(partial(job, **keywords), monitor=monitor)
+    return job(**keywords, monitor=monitor)
 
 
 def in_child(job: Callable[..., Result], *arguments: Any, monitor: Monitor) -> Result:
@@ -92,7 +92,7 @@ def serve(descriptor: int) -> None:
             lambda: bool(signals) or connection.poll(),
         )
         try:
-            connection.send(("result", job(*arguments, monitor)))
+            connection.send(("result", job(*arguments, monitor=monitor)))
         except RRLbSError as error:
             connection.send(("error", error))
         except Exception:

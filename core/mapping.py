@@ -1,14 +1,15 @@
-"""Map a scene: each block's fractions, residual and guidance, joined into strips of rows.
+"""Map a scene with a model, as a stream of strips of whole rows.
 
-That guidance needs each pixel's neighbours. Reading a margin around each block would decompress a
-tiled file up to nine times, so blocks return the spectra along their edges instead.
+Each block is mapped by itself. The initial guidance needs each pixel's neighbours, but reading a
+margin around each block would decompress a tiled file up to nine times. So each block returns the
+spectra along its edges, and `stitch` finishes the guidance as it joins the blocks.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Container, Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -18,14 +19,13 @@ from rasterio.windows import Window
 from .arrays import Array
 from .io.decoder import Decoder
 from .io.scene import ArrayScene, Block, Scene
-from .model.model import Diagnostics, Model
+from .model.model import Model
 from .monitor import Progress
-from .notices import Notice
-from .outputs import SHARES
+from .outputs import RASTERS
 from .runtime import Runner
-from .sample import Sample
+from .sample import Sample, split_positions
 from .unmixing.abundance import Estimator, LinearEstimator
-from .unmixing.guidance import gini, mean_similarity, rescale, squared_distance
+from .unmixing.guidance import gini, mean_similarity, squared_distance
 
 #: Values to work on at once, so that the several passes over them stay in the processor's cache.
 CHUNK_VALUES = 700_000
@@ -34,6 +34,64 @@ ESTIMATE_VALUES = 1_000_000
 #: Where the further maps lie in a stack whose first K layers are the fractions.
 FRACTIONS, PICTURE, LEARNED, INITIAL, RESIDUAL = slice(0, -6), slice(-6, -3), -3, -2, -1
 FURTHER_MAPS = 6
+#: Blocks are joined until a strip has this many values, since each strip has a cost to handle.
+STRIP_VALUES = 200_000
+
+#: (bands, rows, columns) maps by their key in `outputs.RASTERS`.
+Layers = dict[str, Any]
+#: A scene's maps, from top to bottom.
+Stream = Iterable[tuple[Window, Layers]]
+
+
+@dataclass(frozen=True)
+class PreparedScene:
+    """A scene, and how a model reads it."""
+
+    scene: Scene
+    #: Takes its blocks to the model's weighted pixels.
+    decoder: Decoder
+    #: How many pixels its quality layers left out.
+    flagged: int
+    #: (layers, rows, columns) from a method that solves for every pixel at once.
+    solved: Array | None = None
+    #: What its physical values are multiplied by, to be in the model's units.
+    factor: float = 1.0
+    #: Further entries for its record in `run.json`.
+    record: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """What a model estimates for a strip, from which the rasters are computed. It may be lazy."""
+
+    model: Model
+    #: (K + `FURTHER_MAPS`, rows, columns)
+    stack: Any
+
+    @cached_property
+    def shares(self) -> list[Any]:
+        """The abundance, followed by its two bounds if the model has intervals."""
+        return self.model.shares(self.stack[FRACTIONS], self.stack[RESIDUAL])
+
+    @property
+    def guidance(self) -> Any:
+        """The learned and the initial guidance, not yet rescaled."""
+        return self.stack[LEARNED : INITIAL + 1]
+
+    @property
+    def residual(self) -> Any:
+        """The RMS error in physical units, as one band."""
+        return self.stack[RESIDUAL:]
+
+    @property
+    def rgb(self) -> Any:
+        """The weighted pixels in the three bands that show the scene."""
+        return self.stack[PICTURE]
+
+    def rasters(self, keys: Container[str]) -> Layers:
+        """Compute those of the model's rasters that are among `keys`."""
+        wanted = {key: RASTERS[key].compute for key in self.model.rasters if key in keys}
+        return {key: compute(self) for key, compute in wanted.items() if compute}
 
 
 @dataclass(frozen=True)
@@ -254,137 +312,6 @@ def stitch(blocks: Iterable[Mapped], sigma: float) -> Iterator[tuple[Window, Arr
         yield _finish(waiting, above, sigma)
 
 
-@dataclass(frozen=True)
-class SinceFirst:
-    """How a later date is compared with the first."""
-
-    #: For the model's used bands, in physical units: adjusted = gain × value + offset.
-    gain: Array
-    offset: Array
-    #: The share of the ground that looks unchanged, or None if that cannot be told.
-    unchanged_share: float | None
-    #: A pixel counts as changed if any class's fraction differs by more than its threshold.
-    thresholds: Array
-
-
-@dataclass(frozen=True)
-class Input:
-    """A scene, ready for a model."""
-
-    scene: Scene
-    #: Takes its blocks to the model's weighted pixels.
-    decoder: Decoder
-    #: How many pixels its quality layers left out.
-    flagged: int
-    #: (layers, rows, columns) from a method that solves for every pixel at once.
-    solved: Array | None = None
-    #: What its physical values are multiplied by, to be in the model's units.
-    factor: float = 1.0
-    #: Whether pixels that look like cloud are left out, though no quality layer flags them.
-    screens_cloud: bool = False
-    since_first: SinceFirst | None = None
-
-
-@dataclass(frozen=True)
-class Solution:
-    """A model, and the scenes to map with it."""
-
-    model: Model
-    inputs: list[Input]
-    warnings: Sequence[Notice]
-
-    @classmethod
-    def of(cls, model: Model, sample: Sample, solved: list[Array] | None = None) -> Solution:
-        """Pair a model with the scenes of the sample that it was fitted on."""
-        inputs = [
-            Input(scene, sample.decoder(scene), flagged, solved[number] if solved else None)
-            for number, (scene, flagged) in enumerate(zip(sample.scenes, sample.flagged))
-        ]
-        return cls(model, inputs, model.warnings)
-
-    @classmethod
-    def applying(cls, model: Model, inputs: list[Input], unexplained: list[float]) -> Solution:
-        """Pair an earlier run's model with scenes, of which these shares resemble no mixture."""
-        diagnostics = Diagnostics(unexplained_share=sum(unexplained) / len(unexplained))
-        warnings = [notice.after("From the run that made the model: ") for notice in model.warnings]
-        return cls(replace(model, diagnostics=diagnostics), inputs, warnings)
-
-    def mapper(self, number: int) -> Mapper:
-        """Return what maps the blocks of the input with this number."""
-        model = self.model
-        return Mapper(
-            decoder=self.inputs[number].decoder,
-            estimator=model.estimator,
-            sigma=model.sigma,
-            picture=model.materials.picture_bands[0],
-            to_rms=model.to_rms,
-        )
-
-
-#: (bands, rows, columns) maps by their key in `outputs.OUTPUTS`.
-Layers = dict[str, Any]
-#: Writing costs little more for this many values than for a few.
-STRIP_VALUES = 200_000
-
-
-def _stacks(
-    solution: Solution, number: int, runner: Runner, progress: Progress
-) -> Iterator[tuple[Window, Array]]:
-    """Yield a scene's stack of maps in strips that are large enough to write cheaply."""
-    scene, solved = solution.inputs[number].scene, solution.inputs[number].solved
-    grid, mapper, windows = scene.info.grid, solution.mapper(number), runner.windows(scene)
-    tasks = (
-        (window, (mapper, None if solved is None else solved[(slice(None), *window.toslices())]))
-        for window in windows
-    )
-
-    def blocks() -> Iterator[Mapped]:
-        for done, block in enumerate(runner.map(map_block, scene, tasks, is_last=True), 1):
-            progress(done / len(windows))
-            yield block
-
-    top, held = 0, []
-    for window, maps in stitch(blocks(), mapper.sigma):
-        bottom = window.row_off + window.height
-        held.append(maps)
-        if (bottom - top) * grid.width * len(maps) >= STRIP_VALUES or bottom == grid.height:
-            strip = np.concatenate(held, axis=1) if len(held) > 1 else maps
-            yield Window(0, top, grid.width, bottom - top), strip
-            top, held = bottom, []
-
-
-def _screened(solution: Solution, number: int, maps: Any) -> Any:
-    """Return a stack of maps without the pixels that look like cloud, if the input says so."""
-    if not solution.inputs[number].screens_cloud:
-        return maps
-    return np.where(solution.model.is_cloud(maps[PICTURE], maps[RESIDUAL]), np.float32("nan"), maps)
-
-
-def change_layers(before: Any, after: Any, thresholds: Array) -> Layers:
-    """Return the change between two (K, rows, columns) abundances, which may be lazy."""
-    change = after - before
-    beyond = (abs(change) > thresholds[:, None, None]).any(axis=0, keepdims=True)
-    changed = np.where(np.isnan(change[:1]), np.float32("nan"), beyond.astype(np.float32))
-    return {"change": change, "changed": changed}
-
-
-def _layers(model: Model, maps: Any) -> Layers:
-    """Split a stack of maps into the outputs. The guidance is not rescaled yet."""
-    shares = model.shares(maps[FRACTIONS], maps[RESIDUAL])
-    further = {"guidance": maps[LEARNED : INITIAL + 1], "residual": maps[RESIDUAL:]}
-    return dict(zip(SHARES, shares)) | further
-
-
-def stream(
-    solution: Solution, number: int, runner: Runner, progress: Progress
-) -> Iterator[tuple[Window, Layers]]:
-    """Yield a scene's maps in strips, with a picture of it. The guidance is not rescaled yet."""
-    model = solution.model
-    for window, stack in _stacks(solution, number, runner, progress):
-        maps = _screened(solution, number, stack)
-        yield window, _layers(model, maps) | {"picture": model.picture(maps[PICTURE])}
-
-
 def _map_chunk(mapper: Mapper, stored: Array, inside: Array) -> Array:
     window = Window(0, 0, inside.shape[1], inside.shape[0])
     return next(stitch([map_values(stored, inside, window, mapper)], mapper.sigma))[1]
@@ -415,21 +342,65 @@ def _lazy_maps(scene: ArrayScene, mapper: Mapper) -> Any:
     return trim_internal(maps, {0: 0, 1: 1, 2: 1}, "none")
 
 
-def _rescaled(guidance: Any) -> Any:
-    # Similarities and Gini indices lie in [0, 1], so these fills cannot be the extremes.
-    blank = np.isnan(guidance)
-    return rescale(guidance, np.where(blank, 1, guidance).min(), np.where(blank, 0, guidance).max())
+def _mapper(model: Model, decoder: Decoder) -> Mapper:
+    picture_bands, _ = model.materials.picture_bands
+    return Mapper(decoder, model.estimator, model.sigma, picture_bands, model.to_rms)
 
 
-def whole_maps(solution: Solution, number: int, runner: Runner, progress: Progress) -> Layers:
-    """Return all of a scene's maps. They are lazy if the scene is."""
-    scene, solved = solution.inputs[number].scene, solution.inputs[number].solved
-    if isinstance(scene, ArrayScene) and scene.is_lazy and solved is None:
-        maps = _lazy_maps(scene, solution.mapper(number))
-    else:
-        grid, count = scene.info.grid, solution.model.estimator.count
-        maps = np.empty((count + FURTHER_MAPS, grid.height, grid.width), np.float32)
-        for window, strip in _stacks(solution, number, runner, progress):
-            maps[:, window.toslices()[0]] = strip
-    layers = _layers(solution.model, _screened(solution, number, maps))
-    return layers | {"guidance": np.stack([_rescaled(band) for band in layers["guidance"]])}
+def estimate_scene(
+    model: Model, prepared: PreparedScene, runner: Runner, progress: Progress, lazily: bool = False
+) -> Iterator[tuple[Window, Estimates]]:
+    """Yield a scene's estimates in strips. With `lazily`, a Dask array gives one lazy strip."""
+    scene, solved, mapper = prepared.scene, prepared.solved, _mapper(model, prepared.decoder)
+    grid = scene.info.grid
+    if lazily and isinstance(scene, ArrayScene) and scene.is_lazy and solved is None:
+        yield Window(0, 0, grid.width, grid.height), Estimates(model, _lazy_maps(scene, mapper))
+        return
+    tasks = (
+        (window, (mapper, None if solved is None else solved[(slice(None), *window.toslices())]))
+        for window in runner.windows(scene)
+    )
+    top, held = 0, []
+    for window, stack in stitch(runner.map(map_block, scene, tasks, is_last=True), mapper.sigma):
+        bottom = window.row_off + window.height
+        progress(bottom / grid.height)
+        held.append(stack)
+        if (bottom - top) * grid.width * len(stack) >= STRIP_VALUES or bottom == grid.height:
+            strip = np.concatenate(held, axis=1) if len(held) > 1 else stack
+            yield Window(0, top, grid.width, bottom - top), Estimates(model, strip)
+            top, held = bottom, []
+
+
+def map_scene(
+    model: Model,
+    prepared: PreparedScene,
+    keys: Container[str],
+    runner: Runner,
+    progress: Progress,
+    lazily: bool = False,
+) -> Stream:
+    """Yield those of the model's rasters that are among `keys`, strip by strip."""
+    for window, estimates in estimate_scene(model, prepared, runner, progress, lazily):
+        yield window, estimates.rasters(keys)
+
+
+def prepared_scenes(model: Model, sample: Sample) -> list[PreparedScene]:
+    """Return the scenes of the sample that a model was fitted on, ready to be mapped with it."""
+    scenes = zip(sample.scenes, sample.flagged)
+    return [
+        PreparedScene(scene, sample.decoder(scene), flagged, _solved(model, sample, number))
+        for number, (scene, flagged) in enumerate(scenes)
+    ]
+
+
+def _solved(model: Model, sample: Sample, number: int) -> Array | None:
+    """Put what a whole-scene method solved for on the grid of the scene with this number."""
+    fit = model.diagnostics.fit
+    if fit is None or fit.abundance is None:
+        return None
+    layers = fit.abundance if fit.guidance is None else np.vstack([fit.abundance, fit.guidance])
+    numbers, rows, columns = split_positions(sample.positions)
+    grid, here = sample.scenes[number].info.grid, numbers == number
+    solved = np.zeros((len(layers), grid.height, grid.width), np.float32)
+    solved[:, rows[here], columns[here]] = layers[:, here]
+    return solved

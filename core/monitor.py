@@ -5,19 +5,27 @@ from __future__ import annotations
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from types import FrameType
+from typing import TypeVar
 
 from .notices import Cancelled, Notice, Severity
 
+Item = TypeVar("Item")
 #: Called often with the share of the work that is done. It raises to cancel.
 Progress = Callable[[float], None]
 
 
 def no_progress(done: float) -> None:
     """Ignore progress."""
+
+
+def each(items: Sequence[Item], progress: Progress) -> Iterator[tuple[Item, Progress]]:
+    """Yield each item, with the callback for its equal part of the work."""
+    for number, item in enumerate(items):
+        yield item, subprogress(progress, number, number + 1, len(items))
 
 
 def subprogress(progress: Progress, start: float, end: float, whole: float = 1) -> Progress:
@@ -52,6 +60,11 @@ class Monitor:
         if notice not in self.warnings:
             self.warnings.append(notice)
             self.on_warning(notice)
+
+    def pass_on(self, notices: Iterable[Notice]) -> None:
+        """Give each of these warnings."""
+        for notice in notices:
+            self.warn(*notice)
 
     def early_progress(self, name: str) -> Progress:
         """Return the callback for work that comes before the job's own progress starts."""

@@ -3,74 +3,33 @@
 from __future__ import annotations
 
 import math
-import numbers
-import os
 import re
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
-from .limits import MAX_BANDS, MAX_ENDMEMBERS
+from .job import Argument, Kind
+from .limits import MAX_BANDS
 from .notices import OptionError
 
 
-@dataclass(frozen=True)
-class Spec:
-    """How a front end offers an option.
-
-    `kind` is int, float, bool, text, choice, file, or path for what QGIS has as a raster layer.
-    """
-
-    kind: str
-    label: str
-    help: str
-    low: float = -math.inf
-    high: float = math.inf
-    choices: tuple[str, ...] = ()
-    #: True if it only switches a part of the method off, so that a dialog does not show it.
-    for_experiments: bool = False
+def option(default: Any, kind: Kind, label: str, text: str, **rest: Any) -> Any:
+    """Return a dataclass field that carries its declaration. `_declared` adds the name."""
+    argument = Argument("", kind, label, text, default=default, **{"advanced": True, **rest})
+    return field(default=default, metadata={"argument": argument})
 
 
-def option(default: Any, kind: str, label: str, text: str, **rest: Any) -> Any:
-    """Return a dataclass field that carries its `Spec`."""
-    return field(default=default, metadata={"spec": Spec(kind, label, text, **rest)})
+def _declared(settings: Any) -> dict[str, Argument]:
+    return {f.name: replace(f.metadata["argument"], name=f.name) for f in fields(settings)}
 
 
 def check_fields(settings: Any) -> None:
     """Check and normalise every option of a frozen dataclass."""
-    for entry in fields(settings):
-        value = getattr(settings, entry.name)
-        if value is not None or entry.default is not None:
-            object.__setattr__(
-                settings, entry.name, check(entry.name, entry.metadata["spec"], value)
-            )
-
-
-def flag(name: str) -> str:
-    """Return an option's name on the command line."""
-    return "--" + name.replace("_", "-")
-
-
-def check(name: str, spec: Spec, value: Any) -> Any:
-    """Return the value as a plain Python one, or say what it should have been."""
-    if spec.kind == "choice":
-        valid, wanted = value in spec.choices, "one of " + ", ".join(spec.choices)
-    elif spec.kind == "bool":
-        valid, wanted = isinstance(value, bool), "True or False"
-    elif spec.kind in ("text", "path", "file"):
-        valid, wanted = isinstance(value, (str, os.PathLike)), "text"
-        value = os.fspath(value) if valid else value
-    else:
-        whole = spec.kind == "int"
-        valid = isinstance(value, numbers.Integral if whole else numbers.Real)
-        wanted = "a whole number" if whole else "a number"
-        if math.isfinite(spec.low):
-            valid = valid and spec.low <= value <= spec.high
-            wanted += f" from {spec.low:.10g} to {spec.high:.10g}"
-        if valid:
-            value = int(value) if whole else float(value)
-    if not valid:
-        raise OptionError(f"{spec.label} ({flag(name)}) is {value!r}. Give {wanted}.")
-    return value
+    for name, argument in (
+        OPTIONS if isinstance(settings, Options) else EXPERIMENT_OPTIONS
+    ).items():
+        value = getattr(settings, name)
+        if value is not None or argument.default is not None:
+            object.__setattr__(settings, name, argument.check(value))
 
 
 def parse_ranges(text: str | None, low: int, high: int, complaint: str) -> list[int]:
@@ -97,7 +56,7 @@ METHODS = (
     "gl-nmf",
     "dgs-nmf",
 )
-#: Those of `files/sensors.py`.
+#: Those of `io/multispectral.py`.
 SENSOR_NAMES = (
     "sentinel-2",
     "landsat-4",
@@ -133,7 +92,7 @@ class Options:
     )
     mask: str | None = option(
         None,
-        "path",
+        "raster",
         "Mask",
         "Use only the pixels where this raster, on any grid, is not zero, or that lie in these "
         "polygons: GeoJSON, GeoPackage or shapefile.",
@@ -161,7 +120,7 @@ class Options:
     )
     quality: str | None = option(
         None,
-        "path",
+        "raster",
         "Quality raster",
         "A raster, on any grid, whose listed values or bits mark the pixels to leave out.",
     )
@@ -208,6 +167,7 @@ class Options:
         "if not given.",
         low=0,
         high=1e6,
+        aliases=("--lambda",),
     )
     sigma: float | None = option(
         None,
@@ -269,28 +229,28 @@ class Options:
         "For experiments on RRLbS: relearn the guidance, keep the initial map, use 0.5 "
         "everywhere (an l1/2 penalty), or none (an l1 penalty).",
         choices=("learned", "initial", "constant", "none"),
-        for_experiments=True,
+        hidden=True,
     )
     trust_all_bands: bool = option(
         False,
         "bool",
         "Trust all bands",
         "For experiments: do not weight down noisy bands before the fit.",
-        for_experiments=True,
+        hidden=True,
     )
     no_refine: bool = option(
         False,
         "bool",
         "Skip the refinement",
         "For experiments: leave the penalty's bias in the endmembers of rrlbs.",
-        for_experiments=True,
+        hidden=True,
     )
     no_endmembers: bool = option(
         False,
         "bool",
         "Do without the scene's endmembers",
         "For experiments on cover: keep to the regression, even where the samples are mixed.",
-        for_experiments=True,
+        hidden=True,
     )
     brightness: str = option(
         "variable",
@@ -299,6 +259,7 @@ class Options:
         "variable lets each pixel be lit differently, as under shade or on slopes. fixed is "
         "fully constrained least squares (FCLS).",
         choices=("variable", "fixed"),
+        advanced=False,
     )
     intervals: bool = option(
         False,
@@ -333,7 +294,7 @@ class Options:
         None,
         "int",
         "Workers",
-        "Blocks to work on at once. One for each core, up to 8, if not given.",
+        "Threads to work on. One for each core, up to 8, if not given.",
         low=1,
         high=1024,
     )
@@ -394,7 +355,7 @@ class Experiment:
             object.__setattr__(self, "methods", ",".join(self.methods))
         check_fields(self)
         for name in self.method_names or [""]:
-            check("methods", SPECS["method"], name)
+            replace(OPTIONS["method"], name="methods").check(name)
 
     @property
     def method_names(self) -> list[str]:
@@ -402,9 +363,10 @@ class Experiment:
         return list(dict.fromkeys(self.methods.replace(",", " ").split()))
 
 
-SPECS: dict[str, Spec] = {entry.name: entry.metadata["spec"] for entry in fields(Options)}
-EXPERIMENT_SPECS: dict[str, Spec] = {e.name: e.metadata["spec"] for e in fields(Experiment)}
-
+OPTIONS, EXPERIMENT_OPTIONS = _declared(Options), _declared(Experiment)
+#: The options of every job that works through a scene's blocks.
+RUNNING_OPTIONS = ("workers", "block_pixels", "scheduler")
+#: The options of every job that reads scenes.
 READING_OPTIONS = (
     "bad_bands",
     "nodata",
@@ -418,104 +380,6 @@ READING_OPTIONS = (
     "sensor_grid",
     "band_axis",
 )
-_RUNNING = ("workers", "block_pixels", "scheduler")
-_FITTING = (
-    *("method", "seed", "sparsity", "sigma", "max_iterations", "tolerance", "guidance_interval"),
-    *("starts", "init", "loss_power", "guidance_mode", "trust_all_bands", "no_refine"),
-)
-#: The options that each job takes.
-JOB_OPTIONS = {
-    "unmix": (*READING_OPTIONS, *_FITTING, "intervals", "max_angle", *_RUNNING),
-    "abundance": (
-        "brightness",
-        *READING_OPTIONS,
-        "seed",
-        "sigma",
-        "loss_power",
-        "intervals",
-        *_RUNNING,
-    ),
-    "cover": (
-        *READING_OPTIONS,
-        "seed",
-        "sigma",
-        "guidance_mode",
-        "trust_all_bands",
-        "no_endmembers",
-        *_RUNNING,
-    ),
-    "apply": (*READING_OPTIONS, *_RUNNING),
-    "change": ("no_adjustment", *READING_OPTIONS, *_RUNNING),
-    "count": (*READING_OPTIONS, "seed", *_RUNNING),
-    "picture": READING_OPTIONS,
-    "identify": ("max_angle", "matches"),
-    "compare": (*READING_OPTIONS, "seed", "max_iterations", "tolerance", "workers"),
-}
-
-
-ENDMEMBER_COUNT = Spec(
-    "int",
-    "Number of materials",
-    "How many materials (endmembers) to find.",
-    low=MIN_ENDMEMBERS,
-    high=MAX_ENDMEMBERS,
-)
-
-
-CLASS_FIELD = Spec(
-    "text",
-    "Class field",
-    "The attribute of the samples or the library that holds the class. If the two differ, give "
-    "both with a comma. Leave it out to have the attributes listed. With no samples or library: "
-    "which of green vegetation, dry vegetation, bare ground, built, water and snow to map.",
-)
-
-
-PLOTS = Spec(
-    "file",
-    "Plots",
-    "Points, polygons or a table with coordinates, each with its cover of every class in a field "
-    "named for it, as fractions or percent. They correct the map and its areas.",
-)
-
-
-PLOT_COUNT = Spec(
-    "int",
-    "Number of plots",
-    "How many plots to draw. Fifty give each area to within about five percentage points.",
-    low=1,
-    high=100_000,
-)
-DEFAULT_PLOT_COUNT = 50
-
-
-REFERENCE_CLASSES = Spec(
-    "text",
-    "Class field or names",
-    "For polygons or points of one class each: the field that holds it. For a raster that does "
-    "not name its classes: its codes, as 1=tree,2=grass, or its bands, as tree,grass. Plots "
-    "need none.",
-)
-
-
-NEW_NAMES = Spec(
-    "text",
-    "Names",
-    "A name for each material in the bands' order, such as roof,tree,roof,water. Those of one name "
-    "are added up. Put a name that has a comma in double quotes.",
-)
-
-
-def parse_endmember_count(value: Any) -> int | None:
-    """Return the number of endmembers, or None for `auto`."""
-    if value is None or (isinstance(value, str) and value.strip().lower() == "auto"):
-        return None
-    if isinstance(value, str) and re.fullmatch(r"\s*[-+]?[0-9]{1,9}\s*", value):
-        value = int(value)
-    try:
-        return int(check("endmembers", ENDMEMBER_COUNT, value))
-    except OptionError as error:
-        raise OptionError(f"{error} Or ask for auto.") from None
 
 
 def parse_band_list(text: str | None) -> list[int]:

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,10 +17,7 @@ from .legend import COMPOSITES
 from .monitor import Monitor
 from .notices import InputError
 from .options import Options
-from .outputs import OUTPUTS
-from .result.staging import staged
-from .result.writer import RasterWriter
-from .runtime import Runner, runner
+from .runtime import Runner, start_runner
 from .sample import take_sample
 from .spectra import appearance
 from .unmixing.abundance import CALIBRATION_PIXELS
@@ -39,7 +35,7 @@ class Composite:
     white: list[float]
 
 
-def _shared(scenes: Sequence[Scene], name: str, workers: Runner) -> list[Composite]:
+def shared_composites(scenes: Sequence[Scene], name: str, workers: Runner) -> list[Composite]:
     """Return the composites that show scenes of the same bands alike."""
     scene, bands = scenes[0], scenes[0].info.bands
     if not np.isfinite(bands.wavelengths).any():
@@ -72,16 +68,16 @@ def composites(inputs: Sequence[Any], name: str, monitor: Monitor) -> list[Compo
     found: dict[int, Composite] = {}
     with (
         open_scenes(inputs, options, monitor, same_bands=False) as scenes,
-        runner(options, monitor) as workers,
+        start_runner(options, monitor) as workers,
     ):
         alike: dict[bytes, list[int]] = {}
         for number, scene in enumerate(scenes):
             alike.setdefault(scene.info.bands.wavelengths.round().tobytes(), []).append(number)
         for numbers in alike.values():
             try:
-                shown = _shared([scenes[n] for n in numbers], name, workers)
+                shown = shared_composites([scenes[n] for n in numbers], name, workers)
             except InputError:  # their units do not convert. Any other fault comes up again
-                shown = [_shared([scenes[n]], name, workers)[0] for n in numbers]
+                shown = [shared_composites([scenes[n]], name, workers)[0] for n in numbers]
             found.update(zip(numbers, shown))
     return [found[number] for number in sorted(found)]
 
@@ -93,25 +89,11 @@ def _levels(block: Block, window: Window, decoder: Decoder, composite: Composite
     return np.where(valid, levels, np.nan).reshape(3, window.height, window.width)
 
 
-def picture(
-    inputs: Sequence[Any], name: str, output: Path, options: Options, monitor: Monitor
-) -> Composite:
-    """Write a scene as a picture in one of `COMPOSITES`."""
-    with open_scenes(inputs[:1], options, monitor) as scenes, runner(options, monitor) as workers:
-        scene, *further = scenes
-        if further:
-            raise InputError(f"The folder holds {len(scenes)} scenes. Choose one of them.")
-        with staged(scene.info.files, overwrite=True) as staging:
-            writer = RasterWriter(staging, output, scene.info.grid)
-            (composite,) = _shared(scenes, name, workers)
-            used = np.isin(np.arange(composite.band_count), composite.bands)
-            decoder = Decoder(used, np.ones(used.sum()), np.zeros(used.sum()), scene.info.nodata)
-            writer.create(OUTPUTS["picture"].bands or (), dtype="uint8")
-            windows = workers.windows(scene)
-            blocks = workers.map(_levels, scene, ((w, (decoder, composite)) for w in windows))
-            with monitor.stage("writing", 0.5, 1) as progress:
-                for done, (window, levels) in enumerate(zip(windows, blocks)):
-                    progress(done / len(windows))
-                    writer.write(window, levels)
-                writer.finish()
-        return composite
+def picture_blocks(
+    scene: Scene, composite: Composite, runner: Runner
+) -> Iterator[tuple[Window, Array]]:
+    """Yield the (3, rows, columns) levels of red, green and blue in each of a scene's blocks."""
+    used = np.isin(np.arange(composite.band_count), composite.bands)
+    decoder = Decoder(used, np.ones(used.sum()), np.zeros(used.sum()), scene.info.nodata)
+    windows = runner.windows(scene)
+    return zip(windows, runner.map(_levels, scene, ((w, (decoder, composite)) for w in windows)))

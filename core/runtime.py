@@ -27,7 +27,7 @@ from .io.scene import ArrayScene, Block, Scene, windows
 from .monitor import Monitor, Progress
 from .notices import InputError, OptionError, RRLbSError
 from .options import Options
-from .threads import one_blas_thread
+from .threads import thread_limit
 
 #: The file's limit in bytes, and as a share of the free space, since the folder may be in memory.
 MOST_BYTES, MOST_SHARE = 4 * 2**30, 0.25
@@ -120,13 +120,13 @@ Task = tuple[Window, tuple[Any, ...]]
 
 def _read_and_call(
     function: Callable[..., Any],
-    spool: BlockCache | None,
+    cache: BlockCache | None,
     keep: bool,
     scene: Scene,
     window: Window,
     *rest: Any,
 ) -> Any:
-    block = spool.read(scene, window, keep) if spool else scene.read(window)
+    block = cache.read(scene, window, keep) if cache else scene.read(window)
     return function(block, window, *rest)
 
 
@@ -139,7 +139,7 @@ class Runner:
     options: Options
     monitor: Monitor
     #: None on a cluster, whose workers read for themselves.
-    spool: BlockCache | None = None
+    cache: BlockCache | None = None
     materials: int = 0
 
     def windows(self, scene: Scene) -> list[Window]:
@@ -164,7 +164,7 @@ class Runner:
             calls = ((w, (function, scene.read(w), w, *rest)) for w, rest in tasks)
             yield from self._in_order(scene, calls)
         else:
-            call = partial(_read_and_call, function, self.spool, not is_last)
+            call = partial(_read_and_call, function, self.cache, not is_last)
             yield from self.map_unread(call, scene, tasks)
 
     def map_unread(
@@ -189,7 +189,9 @@ class Runner:
 
     def _in_flight(self, scene: Scene, window: Window) -> int:
         """Return how many such blocks to have under way. Those at the edges count as whole."""
-        if self.spool is None:
+        if isinstance(self.executor, _Inline):
+            return 1
+        if self.cache is None:
             return self.workers * 2
         rows, columns = np.maximum((window.height, window.width), scene.info.cell).tolist()
         size = rows * columns * len(scene.info.bands)
@@ -257,29 +259,8 @@ def _cluster(address: str, stack: ExitStack) -> tuple[Executor, int]:
     return client.get_executor(pure=False), sum(client.nthreads().values())
 
 
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
-@contextmanager
-def runner(options: Options, monitor: Monitor, materials: int = 0) -> Iterator[Runner]:
-    """Provide workers for one job. One that maps many `materials` gets smaller blocks."""
-    with ExitStack() as stack:
-        stack.enter_context(one_blas_thread())
-        spool = None if options.scheduler else stack.enter_context(closing(BlockCache()))
-        if options.scheduler:
-            executor, workers = _cluster(options.scheduler, stack)
-        else:
-            workers = min(_cores(), MOST_WORKERS)
-            executor = ThreadPoolExecutor(options.workers or workers, "rrlbs")
-            stack.callback(executor.shutdown, wait=False, cancel_futures=True)
-        yield Runner(executor, options.workers or workers, options, monitor, spool, materials)
-
-
 class _Inline(Executor):
-    """Calls a function at once. Handing blocks to a single thread would only cost time."""
+    """Calls a function at once, so that one worker means one thread."""
 
     def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         future: Future[Any] = Future()
@@ -287,36 +268,49 @@ class _Inline(Executor):
         return future
 
 
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
 @contextmanager
-def scene_runner(options: Options, monitor: Monitor, materials: int) -> Iterator[Runner]:
-    """Provide the workers for one scene of many."""
-    if options.workers != 1:
-        with runner(options, monitor, materials) as workers:
-            yield workers
-        return
-    with one_blas_thread(), closing(BlockCache()) as spool:
-        yield Runner(_Inline(), 1, options, monitor, spool, materials)
+def start_runner(options: Options, monitor: Monitor, materials: int = 0) -> Iterator[Runner]:
+    """Provide workers for one job. One that maps many `materials` gets smaller blocks."""
+    with ExitStack() as stack:
+        cache = None if options.scheduler else stack.enter_context(closing(BlockCache()))
+        if options.scheduler:
+            executor, workers = _cluster(options.scheduler, stack)
+        else:
+            workers = options.workers or min(_cores(), MOST_WORKERS)
+            executor = ThreadPoolExecutor(workers, "rrlbs") if workers > 1 else _Inline()
+            stack.callback(executor.shutdown, wait=False, cancel_futures=True)
+        stack.enter_context(thread_limit(options.workers or _cores()))
+        yield Runner(executor, options.workers or workers, options, monitor, cache, materials)
 
 
 def side_by_side(
-    function: Callable[..., Any], tasks: Sequence[Any], workers: Runner, progress: Progress
+    function: Callable[..., Any], tasks: Sequence[Any], runner: Runner, progress: Progress
 ) -> Generator[tuple[int, Future[Any]], None, None]:
     """Yield each task's number and its future, as they finish.
 
     On threads, the function is also given a check for cancellation, and a callback for progress.
     """
     stop, shares = threading.Event(), [0.0] * len(tasks)
+    is_inline = isinstance(runner.executor, _Inline)
+    # The monitor may be asked only from the job's own thread.
+    is_cancelled = runner.monitor.is_cancelled if is_inline else stop.is_set
     waiting, pending = iter(enumerate(tasks)), dict[Future[Any], int]()
     try:
         while True:
             for number, task in waiting:
                 local = (
                     ()
-                    if workers.options.scheduler
-                    else (stop.is_set, partial(shares.__setitem__, number))
+                    if runner.options.scheduler
+                    else (is_cancelled, partial(shares.__setitem__, number))
                 )
-                pending[workers.executor.submit(function, task, *local)] = number
-                if len(pending) >= 2 * workers.workers:
+                pending[runner.executor.submit(function, task, *local)] = number
+                if is_inline or len(pending) >= 2 * runner.workers:
                     break
             if not pending:
                 return
@@ -327,5 +321,5 @@ def side_by_side(
     finally:
         stop.set()
         running = [future for future in pending if not future.cancel()]
-        if not workers.options.scheduler:  # so that nothing is written after the run has ended
+        if not runner.options.scheduler:  # so that nothing is written after the run has ended
             wait(running)

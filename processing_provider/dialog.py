@@ -84,11 +84,11 @@ def _class_fields(values: Values) -> list[str]:
     fields = [name for name in source.fields().names() if name != "fid"] if source else []
     if (file := values.path(other)) and not complaint():
         fields = _fields_in_file(file)
-    if values.library() and not complaint():
+    if (library := values.path("LIBRARY") or values.path("LIBRARY_FOLDER")) and not complaint():
         from ..core.io.libraries.read import read_library
 
         with suppress(RRLbSError):  # the run says why
-            spectra = read_library(values.required_library()).spectra
+            spectra = read_library(library).spectra
             fields += [name for spectrum in spectra for name in spectrum.attributes]
     return list(dict.fromkeys(fields))
 

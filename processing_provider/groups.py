@@ -36,7 +36,9 @@ SAMPLES_PROPERTY, PLOTS_PROPERTY = "rrlbs/samples", "rrlbs/plots"
 #: Marks the true fractions of the demo, which have several bands and yet are no scene.
 TRUTH_PROPERTY = "rrlbs/truth"
 GROUP, FRACTION, CORRECTED = "result", "fraction", "corrected areas"
-_TABLES = {"areas": "Areas", "changes": "Gains and losses", "transitions": "What became what"}
+_TABLES = ("areas", "changes", "transitions")
+#: The rasters that have a place of their own in the group. Any other goes under "More maps".
+_PLACED = ("abundance", "dominant", "picture", *CHANGE_MAPS)
 
 
 def title_of(result: Result) -> str:
@@ -113,15 +115,14 @@ def _add(
 def _folded_maps(result: Result, view: View) -> Iterator[tuple[str, str, Any]]:
     """Yield the role, name and styled layer of each map that is not shown at first."""
     legend = result.materials.legend
-    looks = styles.by_output(legend)
     for index, name in enumerate(result.materials.names):
         layer = QgsRasterLayer(str(view.rasters["abundance"]), "", "gdal")
-        styles.fraction(layer, index, legend)
+        styles.of_raster("abundance", legend, index)(layer, None)
         yield FRACTION, name, layer
-    for key in ("residual", "guidance", *BOUNDS):
-        if key in view.rasters:
+    for key in sorted(view.rasters, key=lambda key: (key != "residual", key in BOUNDS)):
+        if key not in _PLACED:
             layer = QgsRasterLayer(str(view.rasters[key]), "", "gdal")
-            looks[key](layer, None)
+            styles.of_raster(key, legend)(layer, None)
             yield key, OUTPUTS[key].label, layer
 
 
@@ -129,11 +130,11 @@ def _add_change(project: Any, group: Any, result: Result, view: View) -> None:
     """Add a later date's change, with the changed ground in view."""
     change = group.addGroup("Change")
     ground = QgsRasterLayer(str(view.rasters["changed"]), "Changed ground", "gdal")
-    styles.changed(ground)
+    styles.of_raster("changed")(ground, project)
     _add(project, change, ground, "changed", True, 2).setExpanded(True)
     for index, name in enumerate(result.materials.names):
         layer = QgsRasterLayer(str(view.rasters["change"]), f"Change in {name}", "gdal")
-        styles.change(layer, index)
+        styles.of_raster("change", band=index)(layer, project)
         _add(project, change, layer, "change", entries=len(CHANGE_RAMP))
     change.setIsMutuallyExclusive(True, 0)
 
@@ -152,7 +153,7 @@ def _add_view(project: Any, group: Any, result: Result, view: View, abundance: A
     )
     date = f", {view.title}" if result.are_dates else ""
     abundance.setName(f"Abundance ({title_of(result)}{date})")
-    styles.fraction(abundance, 0, materials.legend)
+    styles.of_raster("abundance", materials.legend)(abundance, project)
     _add(project, more, abundance, "abundance")
     more.setIsMutuallyExclusive(True, -1)
     has_change = view.rasters.keys() >= set(CHANGE_MAPS)
@@ -160,14 +161,14 @@ def _add_view(project: Any, group: Any, result: Result, view: View, abundance: A
         _add_change(project, group, result, view)
 
     classes = QgsRasterLayer(str(view.rasters["dominant"]), "Materials", "gdal")
-    styles.dominant(list(zip(materials.names, materials.colours)))(classes, project)
+    styles.of_raster("dominant", list(zip(materials.names, materials.colours)))(classes, project)
     # Through the gaps of the changed ground, a red class would pass for change.
     node = _add(project, group, classes, "dominant", not has_change, len(materials.names))
     node.setExpanded(not has_change)
     if "picture" in view.rasters:
         name = f"Scene in {materials.picture_bands[1]}"
         picture = QgsRasterLayer(str(view.rasters["picture"]), name, "gdal")
-        styles.picture(picture, project)
+        styles.of_raster("picture")(picture, project)
         _add(project, group, picture, "picture", True, 0)
 
 
@@ -238,9 +239,15 @@ def add_result(project: Any, result: Result, loaded: Any = None) -> Any:
         parent.setIsMutuallyExclusive(True, shown)
         parent.setExpanded(False)  # as for the group below
         parent.setExpanded(True)
-    for key, name in _TABLES.items():
+    for key in _TABLES:
         if key in result.files:
-            _add(project, group, areas_table(result.files[key], name=name), key, shown=True)
+            _add(
+                project,
+                group,
+                areas_table(result.files[key], name=OUTPUTS[key].label),
+                key,
+                shown=True,
+            )
     for node in (*earlier, group):
         node.setExpanded(False)
     group.setExpanded(True)  # the view did not open it while it was empty
@@ -270,13 +277,13 @@ def area_line(label: str, area: Any) -> str:
     return line
 
 
-def area_lines(labels: Sequence[str], areas: Sequence[Any]) -> list[str]:
-    """Return a line for each material, and then what their bounds mean."""
-    return [*map(area_line, labels, areas), *meanings(areas)]
+def result_lines(result: Result) -> list[str]:
+    """Return a result's areas for the log: by date if it has several, with gains and losses."""
+    from ..core.result.display import date_titles
 
-
-def dated_lines(labels: Sequence[str], titles: Sequence[str], result: Any) -> list[str]:
-    """Return the areas under each date's title, and any gains and losses since the first."""
+    labels, titles = [label for label, _ in result.materials.legend], date_titles(result)
+    if not result.are_dates:
+        return [*map(area_line, labels, result.areas), *meanings(result.areas)]
     lines, changes = [], dict(enumerate(result.changes, 1))
     for number, (title, (*_, areas)) in enumerate(zip(titles, result.dated_areas)):
         lines += [f"{title}:", *map(area_line, labels, areas)]

@@ -1,4 +1,4 @@
-"""From QGIS layers to the core's sources, with all that the user has set on them."""
+"""From QGIS's layers and values to the arguments of a job, with all that the user has set."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ import os
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from qgis.core import (
@@ -16,18 +15,13 @@ from qgis.core import (
     QgsCoordinateTransform,
     QgsCsException,
     QgsGeometry,
-    QgsProcessing,
-    QgsProcessingParameterExtent,
-    QgsProcessingParameterFeatureSource,
-    QgsProcessingParameterFile,
-    QgsProcessingParameterMultipleLayers,
-    QgsProcessingParameterRasterLayer,
     QgsRasterLayer,
 )
 from qgis.PyQt.QtCore import QUrl
 
+from ..core.job import SCENE_KINDS, Argument
 from ..core.notices import InputError, OptionError
-from .parameters import Values, described, file_of, folder_input, is_advanced
+from .parameters import Values, alternatives, file_of
 
 if TYPE_CHECKING:
     from ..core.io.masks import Polygons
@@ -38,69 +32,13 @@ if TYPE_CHECKING:
 EDGE_POINTS = 16
 #: QGIS may show these sideways and with no CRS, where the core finds their place.
 _CONTAINER = re.compile(r"\.(nc4?|h5|he5|hdf5|mat)\b", re.IGNORECASE)
-_PRODUCTS = (
-    "All files (*.*);;Products (*.zip *.tar *.gz *.tgz *.xml *.XML *.txt *.nc *.h5 *.he5);;"
-    "MATLAB and NumPy files (*.mat *.npy *.npz)"
-)
-_GROUND_FILES = (
-    "All files (*.*);;KML (*.kml *.kmz);;ENVI regions (*.xml *.txt);;"
-    "Tables (*.csv *.tsv *.txt *.xlsx);;Rasters (*.tif *.tiff *.img *.hdr *.vrt)"
-)
 
 
-class _Scene(QgsProcessingParameterRasterLayer):
-    """Lets any file through to the core, which opens more than QGIS does, and says why not."""
-
-    def checkValueIsAcceptable(self, value: Any, context: Any = None) -> bool:
-        return bool(isinstance(value, str) and value) or super().checkValueIsAcceptable(
-            value, context
-        )
-
-    def clone(self) -> _Scene:
-        return described(_Scene(self.name(), self.description(), optional=True), self.help())
-
-
-class _Scenes(QgsProcessingParameterMultipleLayers):
-    """The same for a list of scenes."""
-
-    def __init__(self, name: str, label: str) -> None:
-        super().__init__(name, label, QgsProcessing.SourceType.TypeRaster, optional=True)
-
-    def checkValueIsAcceptable(self, value: Any, context: Any = None) -> bool:
-        items = value if isinstance(value, list) else [value]
-        others = [item for item in items if not (isinstance(item, str) and os.path.exists(item))]
-        return not others or super().checkValueIsAcceptable(
-            others if others != items else value, context
-        )
-
-    def clone(self) -> _Scenes:
-        return described(_Scenes(self.name(), self.description()), self.help(), is_advanced(self))
-
-
-def further_scenes(label: str, text: str, advanced: bool) -> Any:
-    """Return the parameter for the scenes after the first."""
-    return described(_Scenes("MORE_INPUTS", label), text, advanced)
-
-
-def scene_inputs(label: str = "Hyperspectral scene", tiles: bool = True) -> list[Any]:
-    """Return the parameters for the scene: a layer, a product as delivered, or tiles."""
-    folder = "All its rasters are mapped together, in place of the layer above."
-    product = QgsProcessingParameterFile(
-        "PRODUCT", "Or a product as delivered", optional=True, fileFilter=_PRODUCTS
-    )
-    return [
-        described(
-            _Scene("INPUT", label, optional=True),
-            "Reflectance or radiance, with all its bands. Bad bands and no-data can stay in.",
-        ),
-        described(
-            product,
-            "The archive, metadata file, netCDF or HDF5 file of EnMAP, DESIS, PRISMA, EMIT, "
-            "Tanager, NEON, PACE, Landsat, HLS or Sentinel-2, or a cube in a MATLAB or NumPy file. "
-            "It is used in place of the layer above.",
-        ),
-        *([folder_input("TILES", "Or a folder of tiles", folder, optional=True)] if tiles else ()),
-    ]
+_MISSING = {
+    "library": "No spectral library is given. Choose a file, or a folder.",
+    "result": "No result is given. Choose one of its layers, or its folder.",
+    "model": "No result is given to apply. Choose its layer, or its folder.",
+}
 
 
 def _with_proper_view(layer: Any) -> Any:
@@ -114,24 +52,6 @@ def scene_layer(values: Values) -> Any:
     if values.raw("PRODUCT") or values.raw("TILES"):
         return None
     return _with_proper_view(values.get("RasterLayer", "INPUT"))
-
-
-def area_inputs() -> list[Any]:
-    """Return the parameters for further scenes, and for the part of them to use."""
-    kinds = QgsProcessing.SourceType
-    extent = QgsProcessingParameterExtent("EXTENT", "Extent", optional=True)
-    polygons = QgsProcessingParameterFeatureSource(
-        "MASK_POLYGONS", "Mask polygons", [kinds.TypeVectorPolygon], optional=True
-    )
-    return [
-        further_scenes(
-            "Further scenes",
-            "Tiles or dates with the same bands, which share the endmembers.",
-            True,
-        ),
-        described(extent, "Use only this extent, in any CRS. The rest becomes no-data.", True),
-        described(polygons, "Use only pixels whose centre is in these polygons, in any CRS.", True),
-    ]
 
 
 def _nodata(layer: Any) -> tuple[tuple[float, float], ...]:
@@ -187,29 +107,6 @@ def _polygons(geometries: list[Any], crs: Any, layer: Any, values: Values) -> Po
     return Polygons(tuple(shapes), shapes_crs)
 
 
-def samples_input() -> Any:
-    """Return the parameter for the marked samples."""
-    kinds = [QgsProcessing.SourceType.TypeVector]
-    return described(
-        QgsProcessingParameterFeatureSource("SAMPLES", "Samples", kinds, optional=True),
-        "Points, polygons or a table with coordinates, in any CRS, each with its class. Purer is "
-        "better.",
-    )
-
-
-def ground_file(name: str, label: str, text: str, advanced: bool = False) -> Any:
-    """Return a parameter for samples or plots that QGIS cannot load as one vector layer."""
-    parameter = QgsProcessingParameterFile(name, label, optional=True, fileFilter=_GROUND_FILES)
-    return described(parameter, text, advanced)
-
-
-def plots_input(name: str, label: str, text: str, advanced: bool = False) -> Any:
-    """Return a parameter for plots, which may also be a table with coordinates."""
-    kinds = [QgsProcessing.SourceType.TypeVector]
-    parameter = QgsProcessingParameterFeatureSource(name, label, kinds, optional=True)
-    return described(parameter, text, advanced)
-
-
 def features_of(source: Any, layer: Any, raster: Any, transforms: Any) -> Features:
     """Return a layer, or a `source` that is part of it, in the CRS of any `raster`."""
     from ..core.io.vectors import Features
@@ -244,46 +141,6 @@ def features(values: Values, name: str, raster: Any = None) -> Features | None:
         label = values.algorithm.parameterDefinition(name).description()
         raise InputError(f"“{label}” cannot be opened. Check the layer or its path.")
     return features_of(source, layer, raster, values.context.transformContext())
-
-
-def file_or_features(values: Values, name: str, raster: Any) -> Path | Features | None:
-    """Return the `ground_file` that stands in for a parameter, or else its features."""
-    return values.path(f"{name}_FILE") or features(values, name, raster)
-
-
-def result_inputs() -> list[Any]:
-    """Return the parameters for an earlier result: a layer, or else its folder."""
-    maps = QgsProcessingParameterRasterLayer("INPUT", "A layer of the result", optional=True)
-    return [
-        described(maps, "From Unmix a scene, or another of these algorithms."),
-        folder_input("RESULT", "Or a result folder", "In place of the layer.", True),
-    ]
-
-
-def result(values: Values) -> Path | str:
-    """Return the result that `result_inputs` name."""
-    folder, maps = values.path("RESULT"), values.raw("INPUT")
-    if folder is None and maps is None:
-        raise OptionError("No result is given. Choose one of its layers, or its folder.")
-    return folder or file_of(values.get("RasterLayer", "INPUT"), maps)
-
-
-def model_inputs(label: str) -> list[Any]:
-    """Return the parameters for the result whose model is used: a layer, or else its folder."""
-    maps = QgsProcessingParameterRasterLayer("MODEL_LAYER", label, optional=True)
-    folder = "The folder of a result, which holds its model."
-    return [
-        described(maps, "Any layer of an earlier result."),
-        folder_input("MODEL", "Or a result folder", folder, optional=True),
-    ]
-
-
-def model(values: Values) -> Path | str:
-    """Return the result that `model_inputs` name."""
-    folder, maps = values.path("MODEL"), values.raw("MODEL_LAYER")
-    if folder is None and maps is None:
-        raise OptionError("No result is given to apply. Choose its layer, or its folder.")
-    return folder or file_of(values.get("RasterLayer", "MODEL_LAYER"), maps)
 
 
 def _source(layer: Any, given: Any, values: Values) -> Source:
@@ -338,3 +195,47 @@ def sources(values: Values) -> list[Source]:
         if path not in found and os.path.dirname(path) not in found:
             found[path] = _source(layer, name, values)
     return list(found.values())
+
+
+def _plain_value(argument: Argument, values: Values) -> Any:
+    """Return the value of an argument that has one parameter, or None if it is not set."""
+    (name,), kind = argument.parameters, argument.kind
+    value = values.raw(name)
+    if argument.is_output:
+        return values.output(name)
+    if value is None or kind in ("int", "float", "count"):
+        return values.number(name)
+    if kind == "bool":
+        return values.flag(name)
+    if kind == "choices":
+        return [argument.choices[index] for index in values.get("Enums", name)] if value else []
+    if kind == "raster":
+        return file_of(values.get("RasterLayer", name), value)
+    if kind == "features":
+        has_scene = values.algorithm.parameterDefinition("PRODUCT") is not None
+        return features(values, name, scene_layer(values) if has_scene else None)
+    if kind in ("file", "folder", "spectra", "ground"):
+        return values.path(name)
+    return (values.get("String", name).strip() or None) if kind == "text" else str(value)
+
+
+def value_of(argument: Argument, values: Values) -> Any:
+    """Return an argument's value as the job's function takes it."""
+    if argument.kind in SCENE_KINDS:
+        scenes = sources(values)
+        if argument.kind == "dates" and len(scenes) < 2:
+            raise OptionError("Change needs two dates. Tick another scene under “Later dates”.")
+        return scenes[0] if argument.kind == "scene" else scenes
+    # A file or a folder overrides a layer, which a dialog always fills in.
+    ways = sorted(alternatives(argument), key=lambda way: way.kind in ("raster", "features"))
+    given = (_plain_value(way, values) for way in ways)
+    value = next((value for value in given if value is not None), None)
+    if value is None and argument.required and argument.kind != "count":
+        what = "output" if argument.is_output else "value"
+        usual = f"No {what} is given. Fill in “{argument.label}”."
+        raise OptionError(_MISSING.get(argument.kind, usual), parameter=argument.name)
+    if value is None and not argument.is_output:
+        value = argument.default
+    if argument.kind == "choice" and str(value) in map(str, range(len(argument.choices))):
+        return argument.choices[int(str(value))]
+    return value

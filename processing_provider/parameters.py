@@ -6,36 +6,60 @@ import math
 import os
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from qgis.core import (
+    QgsProcessing,
     QgsProcessingParameterBoolean,
     QgsProcessingParameterDefinition,
     QgsProcessingParameterEnum,
+    QgsProcessingParameterExtent,
+    QgsProcessingParameterFeatureSource,
     QgsProcessingParameterFile,
     QgsProcessingParameterFileDestination,
+    QgsProcessingParameterFolderDestination,
+    QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterDestination,
     QgsProcessingParameterRasterLayer,
     QgsProcessingParameterString,
+    QgsProcessingParameterVectorDestination,
     QgsProcessingUtils,
     QgsProperty,
 )
 
+from ..core.job import SCENE_KINDS, Argument, Job, Kind
 from ..core.notices import Notice, OptionError
-from ..core.options import JOB_OPTIONS, SPECS, Options, Spec
+from ..core.options import OPTIONS
+from ..core.outputs import OUTPUTS, RASTERS
 
 _ADVANCED = QgsProcessingParameterDefinition.Flag.FlagAdvanced
-_PARAMETER_OF_FLAG = {"endmembers": "ENDMEMBER_COUNT"}
 #: Not those of a command that installs a package, which must stay fit to copy.
 _FLAG = re.compile(r"(?<=[ (])--(?!user |break-system|no-deps|command=)([a-z][a-z-]*)")
-CSV, HTML = "CSV files (*.csv)", "HTML files (*.html)"
 _LIBRARIES = (
     "Spectral libraries (*.csv *.sli *.esl *.txt *.tsv *.hdr *.xlsx *.gpkg *.geojson *.asd "
     "*.sig *.sed);;All files (*.*)"
 )
+
+
+_PRODUCTS = (
+    "All files (*.*);;Products (*.zip *.tar *.gz *.tgz *.xml *.XML *.txt *.nc *.h5 *.he5);;"
+    "MATLAB and NumPy files (*.mat *.npy *.npz)"
+)
+_GROUND_FILES = (
+    "All files (*.*);;KML (*.kml *.kmz);;ENVI regions (*.xml *.txt);;"
+    "Tables (*.csv *.tsv *.txt *.xlsx);;Rasters (*.tif *.tiff *.img *.hdr *.vrt)"
+)
+_FILE_FILTERS = {
+    ".csv": "CSV files (*.csv)",
+    ".html": "HTML files (*.html)",
+    ".sli": "ENVI spectral library (*.sli)",
+    ".json": "JSON files (*.json)",
+}
+#: The parameter that saves a copy of each of a result's files, by the file's key.
+COPIES = {key: output.parameter for key, output in OUTPUTS.items() if output.parameter}
 
 
 def described(parameter: Any, text: str, advanced: bool = False) -> Any:
@@ -51,103 +75,204 @@ def is_advanced(parameter: Any) -> bool:
     return bool(parameter.flags() & _ADVANCED)
 
 
-def number(name: str, spec: Spec, default: float | None) -> Any:
-    """Return an optional numeric parameter."""
+class _Scene(QgsProcessingParameterRasterLayer):
+    """Lets any file through to the core, which opens more than QGIS does, and says why not."""
+
+    def checkValueIsAcceptable(self, value: Any, context: Any = None) -> bool:
+        return bool(isinstance(value, str) and value) or super().checkValueIsAcceptable(
+            value, context
+        )
+
+    def clone(self) -> _Scene:
+        return described(_Scene(self.name(), self.description(), optional=True), self.help())
+
+
+class _Scenes(QgsProcessingParameterMultipleLayers):
+    """The same for a list of scenes."""
+
+    def __init__(self, name: str, label: str) -> None:
+        super().__init__(name, label, QgsProcessing.SourceType.TypeRaster, optional=True)
+
+    def checkValueIsAcceptable(self, value: Any, context: Any = None) -> bool:
+        items = value if isinstance(value, list) else [value]
+        others = [item for item in items if not (isinstance(item, str) and os.path.exists(item))]
+        return not others or super().checkValueIsAcceptable(
+            others if others != items else value, context
+        )
+
+    def clone(self) -> _Scenes:
+        return described(_Scenes(self.name(), self.description()), self.help(), is_advanced(self))
+
+
+def _number(name: str, argument: Argument) -> Any:
     types = QgsProcessingParameterNumber.Type
-    kind = types.Integer if spec.kind == "int" else types.Double
-    parameter = QgsProcessingParameterNumber(name, spec.label, kind, default, True)
-    if math.isfinite(spec.low):
-        parameter.setMinimum(spec.low)
-        parameter.setMaximum(spec.high)
+    kind = types.Double if argument.kind == "float" else types.Integer
+    parameter = QgsProcessingParameterNumber(name, argument.label, kind, argument.default, True)
+    if math.isfinite(argument.low):
+        parameter.setMinimum(argument.low)
+        parameter.setMaximum(argument.high)
     return parameter
 
 
-def option(name: str, advanced: bool = True) -> Any:
-    """Return the parameter for one of `Options`. Its name is the option's, in capitals.
+def _single(argument: Argument) -> Any:
+    """Return the parameter for an argument of a kind that needs only one.
 
-    All are optional, so that a saved model stays valid when an option is added.
+    A new argument must be optional, or saved models become invalid.
     """
-    spec, default, key = SPECS[name], getattr(Options, name), name.upper()
-    if spec.kind == "choice":
-        parameter = QgsProcessingParameterEnum(
-            key, spec.label, list(spec.choices), False, default, True, True
+    (name,), label, kind = argument.parameters, argument.label, argument.kind
+    default, optional, choices = argument.default, not argument.required, list(argument.choices)
+    is_made = argument.required or bool(default)
+    if kind in ("int", "float", "count"):
+        parameter = _number(name, argument)
+    elif kind == "bool":
+        parameter = QgsProcessingParameterBoolean(name, label, default, True)
+    elif kind == "text":
+        parameter = QgsProcessingParameterString(name, label, optional=optional)
+    elif kind == "choice":
+        by_text = not isinstance(default, int)
+        parameter = QgsProcessingParameterEnum(name, label, choices, False, default, True, by_text)
+    elif kind == "choices":
+        parameter = QgsProcessingParameterEnum(name, label, choices, True, None, True)
+    elif kind == "raster":
+        parameter = QgsProcessingParameterRasterLayer(name, label, optional=optional)
+    elif kind == "features":
+        types = [QgsProcessing.SourceType.TypeVector]  # a table with coordinates will do
+        parameter = QgsProcessingParameterFeatureSource(name, label, types, optional=optional)
+    elif kind == "folder":
+        folder = QgsProcessingParameterFile.Behavior.Folder
+        parameter = QgsProcessingParameterFile(name, label, folder, optional=optional)
+    elif kind == "raster output":
+        parameter = QgsProcessingParameterRasterDestination(name, label, None, optional, is_made)
+    elif kind == "vector output":
+        polygons = QgsProcessing.SourceType.TypeVectorPolygon
+        parameter = QgsProcessingParameterVectorDestination(name, label, polygons, None, optional)
+    elif kind in ("table output", "page output"):
+        files = _FILE_FILTERS[".csv" if kind == "table output" else ".html"]
+        parameter = QgsProcessingParameterFileDestination(
+            name, label, files, None, optional, is_made
         )
-    elif spec.kind == "bool":
-        parameter = QgsProcessingParameterBoolean(key, spec.label, default, True)
-    elif spec.kind == "text":
-        parameter = QgsProcessingParameterString(key, spec.label, optional=True)
-    elif spec.kind == "file":
-        parameter = QgsProcessingParameterFile(key, spec.label, optional=True)
-    elif name == "mask":  # polygons have a parameter of their own here
-        text = "Use only the pixels where this raster, on any grid, is not zero."
-        layer = QgsProcessingParameterRasterLayer(key, "Mask raster", optional=True)
-        return described(layer, text, advanced)
-    elif spec.kind == "path":
-        parameter = QgsProcessingParameterRasterLayer(key, spec.label, optional=True)
     else:
-        parameter = number(key, spec, default)
-    if spec.for_experiments:
+        files = {"spectra": _LIBRARIES, "ground": _GROUND_FILES}.get(kind, "")
+        parameter = QgsProcessingParameterFile(name, label, optional=optional, fileFilter=files)
+    if argument.hidden:
         parameter.setFlags(parameter.flags() | QgsProcessingParameterDefinition.Flag.FlagHidden)
-    return described(parameter, spec.help, advanced)
+    return described(parameter, argument.help, argument.advanced)
 
 
-def options(job: str, main: tuple[str, ...] = ()) -> Iterator[Any]:
-    """Yield a job's options. All but the `main` ones go under Advanced."""
-    return (option(name, name not in main) for name in JOB_OPTIONS[job])
-
-
-def table_input(name: str, label: str, text: str, optional: bool = False) -> Any:
-    """Return a parameter for a library or a table of endmembers."""
-    parameter = QgsProcessingParameterFile(name, label, optional=optional, fileFilter=_LIBRARIES)
-    return described(parameter, text)
-
-
-def folder_input(name: str, label: str, text: str, optional: bool, advanced: bool = False) -> Any:
-    """Return a parameter for a folder."""
-    behavior = QgsProcessingParameterFile.Behavior.Folder
-    parameter = QgsProcessingParameterFile(name, label, behavior, optional=optional)
-    return described(parameter, text, advanced)
-
-
-def library_inputs(purpose: str) -> list[Any]:
-    """Return the parameters for a library: a file, or else a folder."""
-    kinds = "A table, a spectral library, or the endmembers of an earlier run."
-    folder = "A folder of USGS, ECOSTRESS or field spectra, to use in place of a single file."
-    return [
-        table_input("LIBRARY", "Spectral library", f"{purpose} {kinds}", optional=True),
-        folder_input("LIBRARY_FOLDER", "Spectral library folder", folder, True, advanced=True),
-    ]
-
-
-def raster_output(
-    name: str, label: str, text: str, optional: bool = True, made: bool = True
-) -> Any:
-    """Return a raster destination. `made` says whether the dialog asks for it at first."""
-    return described(
-        QgsProcessingParameterRasterDestination(name, label, None, optional, made), text
+def _scene_parameters(argument: Argument) -> Iterator[Any]:
+    """Yield the ways to give scenes: as layers, as a product, or as a folder of tiles."""
+    yield described(_Scene("INPUT", argument.label, optional=True), argument.help)
+    yield described(
+        QgsProcessingParameterFile(
+            "PRODUCT", "Or a product as delivered", optional=True, fileFilter=_PRODUCTS
+        ),
+        "The archive, metadata file, netCDF or HDF5 file of EnMAP, DESIS, PRISMA, EMIT, Tanager, "
+        "NEON, PACE, Landsat, HLS or Sentinel-2, or a cube in a MATLAB or NumPy file. It is used "
+        "in place of the layer above.",
+    )
+    if argument.kind == "dates":
+        yield described(
+            _Scenes("MORE_INPUTS", "Later dates"), "Tick them, and drag them into order."
+        )
+    elif argument.kind == "scenes":
+        tiles = "All its rasters are mapped together, in place of the layer above."
+        yield _single(Argument("tiles", "folder", "Or a folder of tiles", tiles))
+        further = "Tiles or dates with the same bands, which share the endmembers."
+        yield described(_Scenes("MORE_INPUTS", "Further scenes"), further, True)
+    yield described(
+        QgsProcessingParameterExtent("EXTENT", "Extent", optional=True),
+        "Use only this extent, in any CRS. The rest becomes no-data.",
+        True,
+    )
+    polygons = [QgsProcessing.SourceType.TypeVectorPolygon]
+    yield described(
+        QgsProcessingParameterFeatureSource(
+            "MASK_POLYGONS", "Mask polygons", polygons, optional=True
+        ),
+        "Use only pixels whose centre is in these polygons, in any CRS.",
+        True,
     )
 
 
-def file_output(name: str, label: str, kind: str, text: str, made: bool = True) -> Any:
-    """Return an optional file destination."""
-    return described(
-        QgsProcessingParameterFileDestination(name, label, kind, None, True, made), text
+def _result_parameters(argument: Argument) -> Iterator[Any]:
+    """Yield the result folder, and the outputs that save a copy of one of its files."""
+    no_report = "Do not write the report, which takes about a second."
+    yield _single(Argument("no_report", "bool", "Skip the report", no_report, False, advanced=True))
+    yield described(
+        QgsProcessingParameterFolderDestination("FOLDER", argument.label, None, True, True),
+        f"{argument.help} A temporary result can be saved later from the RRLbS panel.",
     )
+    for key, name in COPIES.items():
+        output = OUTPUTS[key]
+        if key in RASTERS:
+            copy = QgsProcessingParameterRasterDestination(name, output.label, None, True, False)
+        else:
+            files = _FILE_FILTERS[Path(output.file).suffix]
+            copy = QgsProcessingParameterFileDestination(
+                name, output.label, files, None, True, False
+            )
+        yield described(copy, output.help, advanced=True)
+
+
+def alternatives(argument: Argument) -> list[Argument]:
+    """Return the plain arguments by which a dialog takes one."""
+    names = argument.parameters
+    first = replace(argument, required=False, parameter=names[0])
+
+    def second(kind: Kind, label: str, text: str, advanced: bool = False) -> Argument:
+        return Argument(argument.name, kind, label, text, parameter=names[1], advanced=advanced)
+
+    if argument.kind == "library":
+        folder = "A folder of USGS, ECOSTRESS or field spectra, to use in place of a single file."
+        return [
+            replace(first, kind="spectra"),
+            second("folder", "Spectral library folder", folder, True),
+        ]
+    if argument.kind == "labels":
+        file = (
+            "In place of the layer: a KML or KMZ with all its folders, ENVI regions, a table, or "
+            "a raster of classes or fractions."
+        )
+        return [
+            replace(first, kind="features"),
+            second("ground", f"Or {argument.name} in a file", file),
+        ]
+    if argument.kind in ("result", "model"):
+        layer = replace(first, kind="raster", help=f"{argument.help} Any of its layers will do.")
+        return [layer, second("folder", "Or a result folder", "In place of the layer.")]
+    if argument.name == "mask":  # polygons have a parameter of their own here
+        text = "Use only the pixels where this raster, on any grid, is not zero."
+        return [replace(argument, label="Mask raster", help=text)]
+    return [argument]
+
+
+def definitions(job: Job) -> Iterator[Any]:
+    """Yield a job's parameters: its inputs, its options, and then its outputs."""
+    arguments = [*job.arguments_in("qgis"), *(OPTIONS[name] for name in job.options)]
+    for argument in sorted(arguments, key=lambda argument: argument.is_output):
+        if argument.kind in SCENE_KINDS:
+            yield from _scene_parameters(argument)
+        elif argument.kind == "destinations":
+            yield from _result_parameters(argument)
+        else:
+            yield from map(_single, alternatives(argument))
 
 
 def with_labels(notice: Notice, algorithm: Any) -> str:
-    """Return one of the core's messages with the dialog's labels in place of flags."""
+    """Return a notice's text with the dialog's labels in place of the command's flags."""
+    declared = {argument.name: argument for argument in algorithm.job.arguments_in("qgis")}
+    at_fault = declared.get(notice.parameter)
 
     def label(flag: re.Match[str]) -> str:
         name = flag[1].replace("-", "_")
-        parameter = algorithm.parameterDefinition(_PARAMETER_OF_FLAG.get(name, name.upper()))
-        if notice.parameter == "standard_classes":
-            parameter = algorithm.parameterDefinition("STANDARD_CLASSES") or parameter
-        if parameter is None:
-            return f"“{SPECS[name].label if name in SPECS else name.capitalize()}”"
-        return f"“{parameter.description()}”" + " under Advanced Parameters" * is_advanced(
-            parameter
+        argument = at_fault if at_fault and flag[0] in at_fault.aliases else declared.get(name)
+        parameter = algorithm.parameterDefinition(
+            argument.parameters[0] if argument else name.upper()
         )
+        if parameter is None:
+            return f"“{OPTIONS[name].label if name in OPTIONS else name.capitalize()}”"
+        place = " under Advanced Parameters" if is_advanced(parameter) else ""
+        return f"“{parameter.description()}”{place}"
 
     return _FLAG.sub(label, notice.text)
 
@@ -218,36 +343,6 @@ class Values:
         """Return the wanted outputs, by the core's key for each parameter."""
         paths = {key: self.output(name) for key, name in names.items()}
         return {key: path for key, path in paths.items() if path}
-
-    def library(self) -> Path | None:
-        """Return the library, if one is given."""
-        return self.path("LIBRARY") or self.path("LIBRARY_FOLDER")
-
-    def required_library(self) -> Path:
-        """Return the library."""
-        library = self.library()
-        if library is None:
-            raise OptionError("No spectral library is given. Choose a file, or a folder.")
-        return library
-
-    def option(self, name: str) -> Any:
-        """Return an option's value, or None if it is not set."""
-        spec, key = SPECS[name], name.upper()
-        value = self.raw(key)
-        if value is None or spec.kind in ("int", "float"):
-            return self.number(key)
-        if spec.kind == "bool":
-            return self.flag(key)
-        if spec.kind == "path":
-            return file_of(self.get("RasterLayer", key), value)
-        if spec.kind == "choice" and str(value) in map(str, range(len(spec.choices))):
-            return spec.choices[int(value)]
-        return str(value)
-
-    def options(self, job: str) -> Options:
-        """Return a job's options, checked."""
-        values = {name: self.option(name) for name in JOB_OPTIONS[job]}
-        return Options(**{name: value for name, value in values.items() if value is not None})
 
     @property
     def in_model(self) -> bool:

@@ -6,20 +6,10 @@ from typing import Any
 
 from qgis.core import QgsProcessingProvider
 
+from ..core.jobs import JOBS
 from ..core.result.destinations import RASTER_FORMATS
-from .algorithms.abundance import Abundance
-from .algorithms.apply import Apply
-from .algorithms.change import Change
-from .algorithms.count import Count
-from .algorithms.cover import Cover
-from .algorithms.demo import Demo
-from .algorithms.evaluate import Evaluate
-from .algorithms.identify import Identify
-from .algorithms.merge import Merge
-from .algorithms.picture import Picture
-from .algorithms.plots import Plots
-from .algorithms.unmix import Unmix
-from .base import icon
+from .algorithm import icon
+from .special_cases import algorithm_for
 
 
 class Provider(QgsProcessingProvider):
@@ -45,18 +35,6 @@ class Provider(QgsProcessingProvider):
         return [(driver, suffix[1:]) for suffix, (driver, _) in RASTER_FORMATS.items()]
 
     def loadAlgorithms(self) -> None:
-        for algorithm in (
-            Unmix,
-            Cover,
-            Abundance,
-            Apply,
-            Change,
-            Count,
-            Identify,
-            Merge,
-            Plots,
-            Evaluate,
-            Picture,
-            Demo,
-        ):
-            self.addAlgorithm(algorithm())
+        for job in JOBS:
+            if job.only != "command":
+                self.addAlgorithm(algorithm_for(job))

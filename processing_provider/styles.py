@@ -25,8 +25,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QColor
 
-from ..core.legend import CHANGE_RAMP, CHANGED_COLOURS, GUIDANCE_RAMP, RESIDUAL_RAMP
-from ..core.outputs import SHARES
+from ..core.outputs import RASTERS
 
 #: Statistics for a stretch come from this many pixels.
 SAMPLE_SIZE = 250_000
@@ -89,53 +88,6 @@ def _ramp(
     layer.setRenderer(renderer)
 
 
-def fraction(layer: Any, index: int, legend: Legend) -> None:
-    """Show one material's band, from white to its colour."""
-    _ramp(layer, index + 1, ("#FFFFFF", legend[index][1]), 1, ("0", "1"))
-
-
-def first_fraction(legend: Legend) -> Style:
-    """Return the style of a raster with a band for each material, which shows the first."""
-    return lambda layer, project: fraction(layer, 0, legend)
-
-
-def change(layer: Any, index: int) -> None:
-    """Show one class's change. All have one scale, so that classes and dates can be compared."""
-    labels = "−1 whole pixel lost", "−0.5", "0 no change", "+0.5", "+1 whole pixel gained"
-    _ramp(layer, index + 1, CHANGE_RAMP, 1, labels, low=-1)
-
-
-def changed(layer: Any) -> None:
-    """Show the changed and the unchanged ground."""
-    dominant(list(zip(("unchanged", "changed"), CHANGED_COLOURS)), first=0)(layer, None)
-
-
-def guidance(layer: Any, project: Any) -> None:
-    """Show band 1, from mixed to pure."""
-    _ramp(layer, 1, GUIDANCE_RAMP, 0.5, ("0 mixed", "0.125", "0.25", "0.375", "0.5 pure"))
-
-
-def residual(layer: Any, project: Any) -> None:
-    """Show an error map. Where it is only noise, it looks dark."""
-    median, top = layer.dataProvider().cumulativeCut(1, 0.5, 0.99, layer.extent(), SAMPLE_SIZE)
-    high = max(top, 3 * median) if top > 0 else 1.0
-    labels = [f"{high * step / 4:.2g}" for step in range(5)]
-    _ramp(
-        layer, 1, RESIDUAL_RAMP, high, ["0 fits well", *labels[1:-1], f"{labels[-1]} fits poorly"]
-    )
-
-
-def dominant(legend: Legend, first: int = 1) -> Style:
-    """Return the style of a class map, whose values count from `first`."""
-
-    def style(layer: Any, project: Any) -> None:
-        entry = QgsPalettedRasterRenderer.Class
-        classes = [entry(n, QColor(colour), name) for n, (name, colour) in enumerate(legend, first)]
-        layer.setRenderer(QgsPalettedRasterRenderer(layer.dataProvider(), 1, classes))
-
-    return style
-
-
 def composite(bands: Sequence[int], black: Sequence[float], white: Sequence[float]) -> Style:
     """Return the style that shows these bands, counted from 1, as red, green and blue."""
 
@@ -154,8 +106,40 @@ def composite(bands: Sequence[int], black: Sequence[float], white: Sequence[floa
     return style
 
 
-#: For a picture whose levels are stretched already.
-picture = composite((1, 2, 3), [0] * 3, [255] * 3)
+def _classes(layer: Any, legend: Legend, first: int) -> None:
+    entry = QgsPalettedRasterRenderer.Class
+    classes = [entry(n, QColor(colour), name) for n, (name, colour) in enumerate(legend, first)]
+    layer.setRenderer(QgsPalettedRasterRenderer(layer.dataProvider(), 1, classes))
+
+
+def _error_range(layer: Any) -> tuple[float, float]:
+    """Return the range in which an error map looks dark where it is only noise."""
+    median, top = layer.dataProvider().cumulativeCut(1, 0.5, 0.99, layer.extent(), SAMPLE_SIZE)
+    return 0, max(top, 3 * median) if top > 0 else 1.0
+
+
+def of_raster(key: str, legend: Legend = (), band: int = 0) -> Style:
+    """Return the style that one of `RASTERS` declares. `band` counts from 0."""
+    declared = RASTERS[key].style
+
+    def style(layer: Any, project: Any) -> None:
+        if declared.kind == "fractions":
+            _ramp(layer, band + 1, ("#FFFFFF", legend[band][1]), 1, ("0", "1"))
+        elif declared.kind == "materials":
+            _classes(layer, legend, 1)
+        elif declared.kind == "classes":
+            _classes(layer, list(zip(declared.labels, declared.colours)), 0)
+        elif declared.kind == "rgb":
+            composite((1, 2, 3), [0] * 3, [255] * 3)(layer, project)
+        else:
+            low, high = declared.range or _error_range(layer)
+            step = (high - low) / (len(declared.labels) - 1)
+            labels = [
+                text.format(f"{low + n * step:.2g}") for n, text in enumerate(declared.labels)
+            ]
+            _ramp(layer, band + 1, declared.colours, high, labels, low)
+
+    return style
 
 
 def label_with(layer: Any, field: str, around: bool = False) -> None:
@@ -177,14 +161,3 @@ def outlines(layer: Any) -> None:
     symbol.changeSymbolLayer(0, QgsSimpleLineSymbolLayer(QColor("black"), 0.8))
     symbol.appendSymbolLayer(QgsSimpleLineSymbolLayer(QColor("yellow"), 0.4))
     layer.setRenderer(QgsSingleSymbolRenderer(symbol))
-
-
-def by_output(legend: Legend) -> dict[str, Style]:
-    """Return the style of each of a result's rasters."""
-    return {
-        **dict.fromkeys(SHARES, first_fraction(legend)),
-        "guidance": guidance,
-        "residual": residual,
-        "dominant": dominant(legend),
-        "picture": picture,
-    }

@@ -20,7 +20,7 @@ from ..core.legend import COMPOSITES
 from ..core.monitor import Monitor
 from ..core.notices import InputError, RRLbSError
 from ..processing_provider import styles
-from ..processing_provider.base import icon
+from ..processing_provider.algorithm import icon
 from ..processing_provider.groups import RESULT_PROPERTY, group_of
 from ..processing_provider.parameters import file_of, is_temporary, with_labels
 from ..processing_provider.provider import Provider

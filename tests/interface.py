@@ -10,7 +10,7 @@ import typing
 
 import rrlbs
 from rrlbs.cli.arguments import build
-from rrlbs.core.options import JOB_OPTIONS
+from support import JOB_OPTIONS
 
 
 def commands():

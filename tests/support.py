@@ -18,6 +18,7 @@ from scipy.optimize import linear_sum_assignment
 
 from rrlbs.core.dependencies import SPECTRA_PYTHON, library_file
 from rrlbs.core.io.open import open_scenes
+from rrlbs.core.jobs import JOBS
 from rrlbs.core.monitor import Monitor
 from rrlbs.core.options import Options
 
@@ -28,6 +29,7 @@ SOURCES = [
     for path in (ROOT / name).rglob("*.py")
 ]
 UTM = {"crs": "EPSG:32633", "transform": rasterio.Affine(30, 0, 400_000, 0, -30, 5_800_000)}
+JOB_OPTIONS = {job.name: job.options for job in JOBS if job.options}
 COMMAND = [sys.executable, "-m", "rrlbs"]
 #: Seconds after which a test takes a wait for a hang. A busy machine must never come near it.
 PATIENCE = 300

@@ -17,7 +17,7 @@ from ..jobs import count as count_job
 from ..jobs import demo as demo_job
 from ..jobs import identify as identify_job
 from ..jobs import plots as plots_job
-from ..options import DEFAULT_PLOT_COUNT, EXPERIMENT_SPECS, METHODS, Experiment, Options
+from ..options import EXPERIMENT_OPTIONS, METHODS, Options
 from ..spectra.dimensionality import Count
 from .calling import ProgressCallback, monitor_for, public
 from .dataset import result_of
@@ -77,7 +77,7 @@ def count(
     >>> rrlbs.count(cube + rng.normal(0, 0.01, cube.shape)).recommended
     3
     """
-    scenes, options = scenes_and_options("count", locals())
+    scenes, options = scenes_and_options(count_job.JOB, locals())
     return count_job.count(scenes, None, None, False, options, monitor_for())
 
 
@@ -129,7 +129,7 @@ def identify(
 @public
 def plots(
     result: PathLike | xr.Dataset | Sequence[xr.Dataset],
-    count: int = DEFAULT_PLOT_COUNT,
+    count: int = plots_job.COUNT.default,
     *,
     output: PathLike | None = None,
     extend: PathLike | GeoData | None = None,
@@ -271,10 +271,10 @@ def compare(
     ('vca', 'mean')
     """
     given = locals()
-    scenes, options = scenes_and_options("compare", given)
-    experiment = Experiment(**{name: given[name] for name in EXPERIMENT_SPECS})
+    scenes, options = scenes_and_options(compare_job.JOB, given)
+    experiment = {name: given[name] for name in EXPERIMENT_OPTIONS}
     paths, monitor = (path_of(reference, "reference"), Path(output)), monitor_for(progress)
-    return compare_job.compare(scenes[0], *paths, overwrite, experiment, options, monitor)
+    return compare_job.compare(scenes[0], *paths, overwrite, options, monitor, **experiment)
 
 
 @public

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeVar, cast, overload
 
 from ..monitor import Monitor
 from ..notices import Notice, OptionError, RRLbSWarning
-from ..options import EXPERIMENT_SPECS, SPECS
+from ..options import EXPERIMENT_OPTIONS, OPTIONS
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 #: Called with the share of the work that is done, and the name of the stage.
@@ -66,7 +66,7 @@ def _options_section(parameters: list[inspect.Parameter]) -> str:
     """Return numpydoc's section for the options, from the table that defines them."""
     lines = ["Other Parameters", "----------------"]
     for parameter in parameters:
-        spec = (SPECS | EXPERIMENT_SPECS).get(parameter.name)
+        spec = (OPTIONS | EXPERIMENT_OPTIONS).get(parameter.name)
         text = _HELP.get(parameter.name) or (spec and spec.help)
         if text:
             kind = "{" + ", ".join(map(repr, spec.choices)) + "}" if spec and spec.choices else ""

@@ -19,8 +19,7 @@ from ..model.storage import model_from_text, model_to_text
 from ..notices import Notice, OptionError
 from ..outputs import CHANGE_MAPS, SHARES
 from ..result.description import request_of
-from ..result.reader import all_layers
-from ..result.result import Result, SceneResult
+from ..result.result import Result, SceneResult, all_layers
 from ..version import VERSION
 from .inputs import is_path, several
 
@@ -69,7 +68,7 @@ def _coordinates(
         band, y, x = scene.array.dims
         given = {name: values.variable for name, values in scene.array.coords.items()}
         given = (_grid_mapping(scene.grid) if scene.grid.crs else {}) | given
-        if not scene.has_model_bands:
+        if scene.wavelengths is not None and not materials.has_bands(scene.wavelengths):
             given = {name: v for name, v in given.items() if band not in getattr(v, "dims", ())}
             band = "band"
     coordinates: dict[Any, Any] = {

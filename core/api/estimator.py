@@ -9,14 +9,15 @@ import numpy as np
 import xarray as xr
 
 from ..arrays import Array
-from ..fitting.endmembers import solve
+from ..fitting.endmembers import fit_endmembers, sample_for_method
 from ..io.decoder import Decoder
 from ..io.open import open_scenes
+from ..jobs.unmix import parse_endmember_count
 from ..mapping import ESTIMATE_VALUES
 from ..model.model import Model
 from ..notices import InputError, OptionError
-from ..options import Options, parse_endmember_count
-from ..runtime import runner
+from ..options import Options
+from ..runtime import start_runner
 from .calling import monitor_for
 
 #: A table of pixels is laid out in rows of this length, since a scene's sides are limited.
@@ -110,10 +111,12 @@ class RRLbS:
         )
         count, monitor = parse_endmember_count(self.n_endmembers), monitor_for()
         cube = xr.DataArray(_as_cube(_checked(X)), dims=("y", "x", "band"))
-        with open_scenes([cube], options, monitor) as scenes, runner(options, monitor) as workers:
-            self._model: Model = solve(scenes, count, workers).model
-        for notice in self._model.warnings:
-            monitor.warn(*notice)
+        with (
+            open_scenes([cube], options, monitor) as scenes,
+            start_runner(options, monitor) as workers,
+        ):
+            self._model: Model = fit_endmembers(sample_for_method(scenes, workers), count, workers)
+        monitor.pass_on(self._model.warnings)
         self.components_: Array = self._model.materials.endmembers.T
         self.n_features_in_: int = cube.shape[2]
         self.n_iter_: int = self._model.diagnostics.resolved["iterations"]

@@ -19,8 +19,9 @@ from ..io.libraries.library import Library, Spectrum, measured, tidy_name, uniqu
 from ..io.masks import Mask, MaskArray, polygons_in
 from ..io.scene import Source
 from ..io.vectors import Features
+from ..job import Job
 from ..notices import OptionError
-from ..options import JOB_OPTIONS, Options
+from ..options import Options
 from ..result.destinations import Destinations
 
 
@@ -121,12 +122,12 @@ def _centres(wavelengths: Any) -> Array:
     return centres.astype(float)
 
 
-def scenes_and_options(job: str, given: dict[str, Any]) -> tuple[list[Source], Options]:
+def scenes_and_options(job: Job, given: dict[str, Any]) -> tuple[list[Source], Options]:
     """Return the sources and the checked options among a function's arguments.
 
     Options are text and numbers, so a mask or wavelengths that are arrays go with the sources.
     """
-    values = {name: given[name] for name in JOB_OPTIONS[job]}
+    values = {name: given[name] for name in job.options}
     values["bad_bands"] = _band_list(values["bad_bands"])
     masks, centres = tuple[Mask, ...](), None
     if values["mask"] is not None and not is_path(values["mask"]):
@@ -147,7 +148,7 @@ def destinations_in(given: dict[str, Any]) -> Destinations | None:
     return Destinations(
         folder=Path(given["output"]),
         report=given["report"],
-        dominant=given.get("dominant", True),
+        dominant=given.get("dominant", False),
         overwrite=given["overwrite"],
     )
 

@@ -17,7 +17,6 @@ from ..jobs import merge as merge_job
 from ..jobs import unmix as unmix_job
 from ..model.model import Model
 from ..monitor import Monitor
-from ..result.archive import raise_failures
 from ..result.result import Result
 from .calling import ProgressCallback, maps_scenes, monitor_for, public
 from .dataset import along_time, dates_of, model_of, result_of, to_datasets
@@ -125,7 +124,7 @@ def unmix(
     ((3, 20, 25), (30, 3))
     """
     given, monitor = locals(), monitor_for(progress)
-    scenes, options = scenes_and_options("unmix", given)
+    scenes, options = scenes_and_options(unmix_job.JOB, given)
     known = None if library is None else library_of(library)
     result = unmix_job.unmix(scenes, endmembers, known, destinations_in(given), options, monitor)
     return _as_given(source, result, monitor)
@@ -188,7 +187,7 @@ def abundance(
     True
     """
     given, monitor = locals(), monitor_for(progress)
-    scenes, options = scenes_and_options("abundance", given)
+    scenes, options = scenes_and_options(abundance_job.JOB, given)
     known, destinations = library_of(library), destinations_in(given)
     result = abundance_job.abundance(scenes, known, destinations, options, monitor)
     return _as_given(source, result, monitor)
@@ -265,12 +264,12 @@ def cover(
     True
     """
     given, monitor = locals(), monitor_for(progress)
-    scenes, options = scenes_and_options("cover", given)
+    scenes, options = scenes_and_options(cover_job.JOB, given)
     known = None if library is None else library_of(library)
     marked = None if samples is None else layer_of(samples, "samples")
     surveyed = None if plots is None else layer_of(plots, "plots")
     result = cover_job.cover(
-        scenes, known, marked, classes, destinations_in(given), options, monitor, surveyed
+        scenes, known, marked, classes, surveyed, destinations_in(given), options, monitor
     )
     return _as_given(source, result, monitor)
 
@@ -329,9 +328,8 @@ def apply(
     True
     """
     given, monitor = locals(), monitor_for(progress)
-    scenes, options = scenes_and_options("apply", given)
+    scenes, options = scenes_and_options(apply_job.JOB, given)
     result = apply_job.apply(scenes, _model(model), destinations_in(given), options, monitor)
-    raise_failures(result)
     return _as_given(source, result, monitor)
 
 
@@ -393,7 +391,7 @@ def change(
     (0.0, True)
     """
     given, monitor = locals(), monitor_for(progress)
-    scenes, options = scenes_and_options("change", given | {"source": dates_of(source)})
+    scenes, options = scenes_and_options(change_job.JOB, given | {"source": dates_of(source)})
     result = change_job.change(scenes, _model(model), destinations_in(given), options, monitor)
     return along_time(result, monitor.warnings)
 

@@ -21,22 +21,18 @@ from ..io.vectors import Features
 from ..monitor import Monitor
 from ..notices import InputError, OptionError, no_warning
 from ..outputs import EVALUATION_FOLDER, SHARED_FILES
-from ..result.areas import Area
-from ..result.corrected_areas import TOO_NARROW, corrected_areas, why_no_bounds
+from ..result.areas import TOO_NARROW, corrected_areas, why_no_bounds, write_areas
 from ..result.pixels import sample_map
 from ..result.reader import one_date, read_result
-from ..result.reporting import write_evaluation_report
-from ..result.result import Result
+from ..result.report.write import write_evaluation_report
+from ..result.result import Area, Result
 from ..result.saved_model import read_model
 from ..result.staging import staged
-from ..result.tables import write_areas
 from ..survey.design import GAP_PIXELS
 from ..survey.estimation import PIXELS, SAMPLES, Accuracy, accuracy_of, misplaced_share
 from . import endmembers
 from .ground import Compared, Ground, compare, read_ground
 from .scores import Evaluation
-
-__all__ = ["FILES", "Evaluation", "default_folder", "describe", "evaluate", "files_in"]
 
 GROUND_FILES = {
     "table": endmembers.FILES["table"],

@@ -21,14 +21,15 @@ from zipfile import BadZipFile
 import numpy as np
 
 from ..arrays import Array
-from ..fitting.endmembers import solve
+from ..fitting.endmembers import fit_endmembers, sample_for_method
 from ..io.scene import Scene
-from ..mapping import whole_maps
-from ..monitor import Monitor, no_progress
+from ..mapping import prepared_scenes
+from ..monitor import Monitor
 from ..options import Experiment, Options
-from ..result.areas import PREVIEW_SIDE
+from ..pipeline import map_scenes, sink_for
+from ..result.report.write import PREVIEW_SIDE
 from ..result.staging import staged
-from ..runtime import runner
+from ..runtime import start_runner
 from ..unmixing.guidance import gini, rescale
 from ..unmixing.methods import REGISTRY
 from ..version import VERSION
@@ -124,16 +125,16 @@ class Trials:
 
     def _run(self, options: Options) -> Trial:
         began = time.perf_counter()
-        with runner(options, Monitor(is_cancelled=self.monitor.is_cancelled)) as workers:
-            solution = solve(self.scenes, len(self.reference.names), workers)
-            maps = whole_maps(solution, 0, workers, no_progress)
-            fractions, guidance = (
-                np.asarray(maps["abundance"]),
-                list(map(np.asarray, maps["guidance"])),
-            )
+        with start_runner(options, Monitor(is_cancelled=self.monitor.is_cancelled)) as workers:
+            sample = sample_for_method(self.scenes, workers)
+            model = fit_endmembers(sample, len(self.reference.names), workers)
+            with sink_for(None, self.scenes, [], workers.monitor) as sink:
+                map_scenes(model, prepared_scenes(model, sample), sink, workers)
+            maps = sink.scenes[0].maps
+            fractions, guidance = np.asarray(maps["abundance"]), list(np.asarray(maps["guidance"]))
         seconds = time.perf_counter() - began
 
-        pairing = pair_up(solution.model.materials.endmembers, self.reference)
+        pairing = pair_up(model.materials.endmembers, self.reference)
         fractions = pairing.comparable(fractions)
         rmse, guidance_errors = np.full(len(fractions), np.nan), np.full(2, np.nan)
         squares = np.full(fractions.shape, np.nan)
@@ -143,7 +144,7 @@ class Trials:
             guidance_errors = np.sqrt(
                 np.nanmean((guidance - true_guidance(self.truth)) ** 2, axis=(1, 2))
             )
-        resolved, fit = solution.model.diagnostics.resolved, solution.model.diagnostics.fit
+        resolved, fit = model.diagnostics.resolved, model.diagnostics.fit
         return Trial(
             pairing.angles,
             rmse,

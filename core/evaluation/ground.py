@@ -20,8 +20,7 @@ from ..monitor import Progress, subprogress
 from ..notices import InputError, Warn
 from ..outputs import SHARES
 from ..result.pixels import values_at
-from ..result.reader import read_layers
-from ..result.result import Result
+from ..result.result import Result, read_layers
 from ..survey.design import is_spread
 from ..survey.estimation import PIXELS, Comparison
 from ..unmixing.intervals import merge_shares

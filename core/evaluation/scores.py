@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..result.areas import Area
+from ..result.result import Area
 from ..survey.estimation import Accuracy, plots_needed
 
 

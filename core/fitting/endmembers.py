@@ -1,21 +1,20 @@
-"""From scenes to a model of their endmembers: sample them, and run a method on the sample."""
+"""Blind unmixing: a model of the endmembers that a method finds in a sample."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
+from ..io.libraries.library import Library
 from ..io.scene import Scene
 from ..limits import MAX_WHOLE_SCENE_VALUES
-from ..mapping import Solution
-from ..model.model import Diagnostics
+from ..model.model import Diagnostics, Model
 from ..monitor import Progress, subprogress
 from ..notices import InputError
 from ..runtime import Runner
-from ..sample import SAMPLE_PIXELS, Sample, pixel_count, split_positions, take_sample
+from ..sample import SAMPLE_PIXELS, Sample, pixel_count, take_sample
 from ..spectra.dimensionality import distinct_pixels, estimate
 from ..unmixing.abundance import (
     Inversion,
@@ -29,9 +28,7 @@ from ..unmixing.intervals import Margins, linear_margins
 from ..unmixing.methods import REGISTRY
 from ..unmixing.problem import Factorisation
 from .build import linear_model
-
-#: Gives endmembers new names, from their names, (bands, K) spectra and wavelengths.
-Rename = Callable[[list[str], Array, Array], list[str]]
+from .library import names_from_library
 
 
 def _check_count(count: int, bands: int, pixels: int) -> None:
@@ -72,25 +69,9 @@ def _margins(
     return linear_margins(inversion, pixels, alternatives, seed, progress)
 
 
-def _on_grids(sample: Sample, fit: Factorisation) -> list[Array] | None:
-    """Lay what a whole-scene method solved for back on each scene's grid."""
-    if fit.abundance is None:
-        return None
-    layers = fit.abundance if fit.guidance is None else np.vstack([fit.abundance, fit.guidance])
-    numbers, rows, columns = split_positions(sample.positions)
-    grids = [scene.info.grid for scene in sample.scenes]
-    solved = [np.zeros((len(layers), grid.height, grid.width), np.float32) for grid in grids]
-    for number, maps in enumerate(solved):
-        here = numbers == number
-        maps[:, rows[here], columns[here]] = layers[:, here]
-    return solved
-
-
-def solve(
-    scenes: Sequence[Scene], count: int | None, runner: Runner, rename: Rename | None = None
-) -> Solution:
-    """Find the endmembers, brightest first. With no `count`, it is estimated."""
-    options, monitor = runner.options, runner.monitor
+def sample_for_method(scenes: Sequence[Scene], runner: Runner) -> Sample:
+    """Return the sample that the chosen method needs. Some methods need every pixel."""
+    options = runner.options
     method = REGISTRY[options.method]
     values = pixel_count(scenes) * len(scenes[0].info.bands)
     if method.whole_scene and values > MAX_WHOLE_SCENE_VALUES:
@@ -99,10 +80,16 @@ def solve(
             f"{MAX_WHOLE_SCENE_VALUES:,} values (pixels × bands). This has {values:,}. "
             "Clip the scene, or use the method rrlbs, which has no such limit."
         )
-    with monitor.stage("sampling", 0, 0.2) as progress:
-        sample = take_sample(
-            scenes, runner, progress, None if method.whole_scene else SAMPLE_PIXELS
-        )
+    with runner.monitor.stage("sampling", 0, 0.2) as progress:
+        return take_sample(scenes, runner, progress, None if method.whole_scene else SAMPLE_PIXELS)
+
+
+def fit_endmembers(
+    sample: Sample, count: int | None, runner: Runner, library: Library | None = None
+) -> Model:
+    """Find the endmembers, brightest first. With no `count`, it is estimated."""
+    options, monitor = runner.options, runner.monitor
+    method = REGISTRY[options.method]
     with monitor.stage("fitting", 0.2, 0.5) as progress:
         evidence = None
         if count is None:
@@ -122,10 +109,10 @@ def solve(
 
     fit, inversion = fit.take(order), replace(inversion, endmembers=inversion.endmembers[:, order])
     names = [f"endmember {number}" for number in range(1, count + 1)]
-    if rename:
+    if library:
         spectra = sample.on_all_bands(inversion.endmembers * sample.level)
         spectra[sample.band_reasons != ""] = np.nan
-        names = rename(names, spectra, sample.wavelengths)
+        names = names_from_library(library, names, spectra, sample, runner)
     diagnostics = Diagnostics(resolved=fit.resolved, fit=fit, count=evidence)
     model = linear_model(sample, names, inversion, sigma, margins, diagnostics)
     model = replace(model, materials=replace(model.materials, guidance_name=method.guidance_name))
@@ -135,4 +122,4 @@ def solve(
             "endmembers were applied by least squares, so the maps differ from that method's."
         )
         model = replace(model, notes=(note,))
-    return Solution.of(model, sample, _on_grids(sample, fit))
+    return model

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,14 +11,14 @@ import numpy as np
 from ..arrays import Array
 from ..io.decoder import Decoder
 from ..io.scene import Scene, SceneInfo
-from ..mapping import Input
+from ..mapping import PreparedScene
 from ..model.conversion import Conversion, conversion
 from ..model.materials import NOISY_WEIGHT
-from ..model.model import Model
-from ..monitor import Progress
+from ..model.model import Diagnostics, Model
+from ..monitor import Monitor, Progress, each
 from ..notices import InputError, Notice, Warn
 from ..runtime import Runner
-from ..sample import NoValidPixels, Sample, take_sample
+from ..sample import NoValidPixels, Sample, no_valid_pixels, take_sample
 from ..spectra.noise import band_noise, second_moments
 from ..spectra.similarity import Likeness, darkest, likeness
 from ..units import unit_factor
@@ -40,11 +40,11 @@ LEAST_PIXELS, PIXELS_PER_BAND = 1000, 4
 
 @dataclass(frozen=True)
 class Adapted:
-    """A scene that is ready, and a sample of it as the model's weighted pixels."""
+    """A prepared scene, and a sample of it as the model's weighted pixels."""
 
-    input: Input
+    prepared: PreparedScene
     pixels: Array
-    #: Where each lies, as in `drawing`, and whether it is neither spiked nor saturated.
+    #: Where each lies, as in `Sample.positions`, and whether it is neither spiked nor saturated.
     positions: Array
     inliers: Array
     #: The length of each one's error.
@@ -195,7 +195,7 @@ def check_fit(model: Model, adapted: Adapted, warn: Warn) -> float:
     residuals, inliers = adapted.residuals, adapted.inliers
     unexplained = float((residuals > model.baseline.residual_limit).mean())
     usual = residuals[inliers | ~inliers.any()].mean()
-    for notice in _about_fit(model, _name(adapted.input.scene.info), usual, unexplained):
+    for notice in _about_fit(model, _name(adapted.prepared.scene.info), usual, unexplained):
         warn(*notice)
     return unexplained
 
@@ -218,7 +218,7 @@ def adapt(
     except NoValidPixels:
         decoder = _decoder(model, info, _convert_bands(model, info, needed).matrix)
         return Adapted(
-            Input(scene, decoder, 0),
+            PreparedScene(scene, decoder, 0),
             model.baseline.pixels[:, :0],
             np.empty(0, np.int64),
             np.empty(0, bool),
@@ -247,9 +247,36 @@ def adapt(
         warn(*notice)
     decoder = _decoder(model, info, found.matrix * factor)
     return Adapted(
-        Input(scene, decoder, sample.flagged[0], factor=factor),
+        PreparedScene(scene, decoder, sample.flagged[0], factor=factor),
         pixels,
         sample.positions,
         np.ones(pixels.shape[1], bool) if is_clean else sample.inliers,
         np.linalg.norm(errors, axis=0),
     )
+
+
+def adapt_all(
+    model: Model, scenes: Sequence[Scene], runner: Runner
+) -> tuple[Model, list[PreparedScene]]:
+    """Prepare each scene for a saved model. Returns the model `as_applied`, and the scenes."""
+    prepared, unexplained = [], []
+    with runner.monitor.stage("checking", 0, 0.5) as progress:
+        for scene, scene_progress in each(scenes, progress):
+            adapted = adapt(model, scene, runner, scene_progress)
+            prepared.append(adapted.prepared)
+            if adapted.pixels.size:
+                model = model.calibrated_on(adapted.pixels)
+                unexplained.append(check_fit(model, adapted, runner.monitor.warn))
+    if not unexplained:
+        raise no_valid_pixels(scenes)
+    return as_applied(model, unexplained, runner.monitor), prepared
+
+
+def as_applied(model: Model, unexplained: Sequence[float], monitor: Monitor) -> Model:
+    """Repeat a saved model's warnings, and give it the diagnostics of the scenes it now maps.
+
+    `unexplained` has the share of each scene that resembles no mixture of the materials.
+    """
+    monitor.pass_on(notice.after("From the run that made the model: ") for notice in model.warnings)
+    share = sum(unexplained) / len(unexplained)
+    return replace(model, diagnostics=Diagnostics(unexplained_share=share))

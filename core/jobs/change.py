@@ -6,72 +6,108 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from ..change import compare_dates
-from ..io.open import open_scenes
-from ..io.regrid import on_grid
-from ..io.scene import Scene
-from ..io.text import date_in, year_in
-from ..model.model import Model
-from ..monitor import Monitor
-from ..notices import OptionError, Severity
-from ..options import Options
+from ..job import Job, Value
+from ..monitor import Monitor, each
+from ..options import (
+    READING_OPTIONS,
+    RUNNING_OPTIONS,
+    Options,
+)
+from ..outputs import OUTPUTS, RASTERS
 from ..result.destinations import Destinations
-from ..result.produce import produce
-from ..result.record import Request
-from ..result.result import Result
-from ..result.saved_model import given_model
+from .common import (
+    DESTINATIONS,
+    MODEL,
+    SCENES,
+    result_summary,
+)
 
-
-def _with_years(scenes: list[Any]) -> list[Scene]:
-    """Date the scenes by a year in their names or folders, if each has another."""
-    for part in (lambda info: info.stem, lambda info: Path(info.name).parent.name):
-        years = [date_in(part(scene.info)) or year_in(part(scene.info)) for scene in scenes]
-        if not any(scene.info.date for scene in scenes) and len({*years} - {None}) == len(scenes):
-            return [replace(s, info=replace(s.info, date=year)) for s, year in zip(scenes, years)]
-    return scenes
-
-
-def _in_order(scenes: list[Scene], monitor: Monitor) -> list[Scene]:
-    """Return the scenes by their dates if all have one, and otherwise as given."""
-    if not all(scene.info.date for scene in scenes):
-        return scenes
-    ordered = sorted(scenes, key=lambda scene: scene.info.date or "")
-    if ordered[0] is not scenes[0]:
-        first = ordered[0].info
-        monitor.warn(
-            "dates-reordered",
-            f"The inputs were put in order of date, so {first.stem} ({first.date}) is first.",
-            Severity.INFO,
-        )
-    return ordered
+if TYPE_CHECKING:
+    from ..mapping import Stream
+    from ..model.model import Model
+    from ..result.result import Result
 
 
 def change(
     inputs: Sequence[Any],
-    source: str | Path | Model,
+    model: str | Path | Model,
     destinations: Destinations | None,
     options: Options,
     monitor: Monitor,
 ) -> Result:
     """Map each date on the first one's grid and radiometry, with an earlier result's model."""
-    model, title, files = given_model(source, monitor.warn)
-    options = replace(options, intervals=model.margins is not None)
-    with open_scenes(inputs, options, monitor, same_bands=False) as opened:
-        if len(opened) < 2:
-            raise OptionError("Change needs at least two dates. Give a later one, or use apply.")
-        first, *later = _in_order(_with_years(opened), monitor)
-        scenes = [first, *(on_grid(first.info.grid, scene) for scene in later)]
-        for scene, given in zip(scenes[1:], later):
-            if scene is not given:
-                monitor.warn(
-                    "date-resampled",
-                    f"{scene.info.stem} was resampled to the grid of {first.info.stem}. That blurs "
-                    "it a little, so edges may show as change.",
-                )
-        request = Request(
-            "change", options, {"model": title}, model.estimator.count, of_change=True
-        )
-        solve = partial(compare_dates, model, scenes)
-        return produce(request, scenes, files, solve, destinations, monitor)
+    from ..change import adapt_dates, as_series, warn_of_other_ground, with_change, without_cloud
+    from ..io.open import open_scenes
+    from ..mapping import estimate_scene
+    from ..pipeline import new_result, sink_for
+    from ..result.saved_model import given_model
+    from ..result.sinks import FileSink
+    from ..runtime import start_runner
+
+    model, title, files = given_model(model, monitor.warn)
+    with (
+        open_scenes(inputs, options, monitor, same_bands=False) as opened,
+        start_runner(options, monitor, model.estimator.count) as runner,
+    ):
+        scenes = as_series(opened, monitor)
+        with sink_for(destinations, scenes, files, monitor, OUTPUTS) as sink:
+            model, dates, changes = adapt_dates(model, scenes, runner)
+            first, grid = partial(sink.abundance, 0), None if sink.is_lazy else scenes[0].info.grid
+            with monitor.stage("mapping", 0.5, 0.95) as progress:
+                for number, (date, date_progress) in enumerate(each(dates, progress)):
+                    strips = estimate_scene(model, date, runner, date_progress, sink.is_lazy)
+                    if not options.keep_flagged:
+                        strips = without_cloud(strips)
+                    stream: Stream = ((at, found.rasters(sink.rasters)) for at, found in strips)
+                    if number:
+                        stream = with_change(stream, first, changes[number - 1], grid)
+                    sink.write(number, model.materials, stream)
+
+            result = new_result(JOB, {"model": title}, model, dates, sink, runner)
+            result.record["are_dates"] = True
+            if isinstance(sink, FileSink):
+                named = zip(changes, result.dates[1:], result.stems[1:])
+                result.changes = [replace(one, date=date, stem=stem) for one, date, stem in named]
+                valid = [totals.valid_pixels for totals in sink.totals]
+                warn_of_other_ground(result.changes, valid, monitor.warn)
+            return sink.finish(result)
+
+
+def _value(key: str, label: str) -> Value:
+    """Return the output that names one of the result's files: for a raster, the last date's."""
+    kind: Any = "raster" if key in RASTERS else "file"
+    return Value(key.upper(), kind, label, lambda r: str((r.scenes[-1].files | r.files)[key]))
+
+
+JOB = Job(
+    name="change",
+    title="Map change between dates",
+    help="""Maps several dates with one result's model, and finds what changed since the first.
+
+    Later dates are brought to the first one's grid, light and haze. Make the result from the first
+    date, with `cover` or `unmix`, and use dates of one season.""",
+    function=change,
+    arguments=(
+        replace(
+            SCENES,
+            kind="dates",
+            label="First date",
+            help="Two or more scenes of the same ground, earliest first. If every scene states "
+            "its date, they are sorted by that.",
+            metavar="DATE",
+        ),
+        replace(MODEL, label="Result to map them with"),
+        DESTINATIONS,
+    ),
+    options=("no_adjustment", *READING_OPTIONS, *RUNNING_OPTIONS),
+    summary=result_summary,
+    values=(
+        _value("change", "Each class's change by the last date"),
+        _value("changed", "Ground changed by the last date"),
+        _value("changes", "Gains and losses"),
+        _value("transitions", "What became what"),
+    ),
+    basis="By the earlier result's model",
+)

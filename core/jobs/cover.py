@@ -4,31 +4,33 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from ..dependencies import library_file
-from ..fitting.classes import learn_cover
-from ..fitting.labels import Labels, layer_for
-from ..fitting.standard_classes import StandardLabels
-from ..io.libraries.library import Library
-from ..io.libraries.read import read_library
-from ..io.open import open_scenes
-from ..io.plots import Plots, classes_meant, read_plots
-from ..io.scene import SceneInfo
-from ..io.vectors import Features
+from ..job import Argument, Job
 from ..legend import STANDARD_CLASSES
-from ..mapping import Solution
 from ..monitor import Monitor
 from ..notices import InputError, OptionError, Warn
-from ..options import Options
+from ..options import (
+    READING_OPTIONS,
+    RUNNING_OPTIONS,
+    Options,
+)
 from ..result.destinations import Destinations
-from ..result.produce import produce
-from ..result.record import Request
-from ..result.result import Result
-from ..runtime import Runner
-from ..sample import take_sample
+from . import common
+from .common import (
+    DESTINATIONS,
+    SCENES,
+    result_summary,
+)
+
+if TYPE_CHECKING:
+    from ..fitting.labels import Labels
+    from ..io.libraries.library import Library
+    from ..io.plots import Plots
+    from ..io.scene import SceneInfo
+    from ..io.vectors import Features
+    from ..result.result import Result
 
 
 def _unlabelled(
@@ -39,7 +41,11 @@ def _unlabelled(
     options: Options,
     warn: Warn,
 ) -> Labels:
-    """Return the standard labels, or `none` where the plots must do alone."""
+    """Return the standard labels, or `none` if the plots have classes of their own."""
+    from ..dependencies import library_file
+    from ..fitting.standard_classes import StandardLabels
+    from ..io.plots import classes_meant
+
     if plots is None:
         return StandardLabels.for_scene(scene, classes, warn)
     if all(classes_meant(name, STANDARD_CLASSES) for name in plots.names) and library_file():
@@ -66,39 +72,111 @@ def cover(
     inputs: Sequence[Any],
     library: str | Path | Library | None,
     samples: str | Path | Features | None,
-    field: str | None,
+    classes: str | None,
+    plots: str | Path | Features | None,
     destinations: Destinations | None,
     options: Options,
     monitor: Monitor,
-    plots: str | Path | Features | None = None,
 ) -> Result:
-    """Map the inputs with a band for each value of `field`, in order of first appearance.
+    """Map the inputs with a band for each value of the field `classes`, in order of appearance.
 
     Classes that only the `plots` have come last. With no library or samples, the standard classes
-    are mapped, or those of them that `field` names, unless the plots have classes of their own.
+    are mapped, or those of them that `classes` names, unless the plots have classes of their own.
     """
-    with open_scenes(inputs, options, monitor) as scenes:
-        known = read_library(library, monitor.warn) if library else None
-        grids, progress = [scene.info.grid for scene in scenes], monitor.early_progress("reading")
-        marked = layer_for(samples, grids, field, True, progress) if samples else None
-        surveyed = layer_for(plots, grids, field, False, progress) if plots else None
+    from ..fitting.classes import learn_cover
+    from ..fitting.labels import Labels, layer_for
+    from ..io.libraries.read import read_library
+    from ..io.open import open_scenes
+    from ..io.plots import read_plots
+    from ..mapping import prepared_scenes
+    from ..pipeline import map_scenes, new_result, sink_for
+    from ..runtime import start_runner
+    from ..sample import take_sample
+
+    with open_scenes(inputs, options, monitor) as scenes, start_runner(options, monitor) as runner:
         info, warn = scenes[0].info, monitor.warn
-        labels = Labels.of(known, marked, field, info, warn)
+        known = read_library(library, warn) if library else None
+        grids, reading = [scene.info.grid for scene in scenes], monitor.early_progress("reading")
+        marked = layer_for(samples, grids, classes, True, reading) if samples else None
+        surveyed = layer_for(plots, grids, classes, False, reading) if plots else None
+        labels = Labels.of(known, marked, classes, info, warn)
         filled = read_plots(surveyed, labels.class_names, warn) if surveyed else None
         if not labels.given:
-            labels = _unlabelled(labels, filled, field, info, options, warn)
+            labels = _unlabelled(labels, filled, classes, info, options, warn)
         arguments = {
             "library": known and str(known.path),
             "samples": marked and marked.name,
-            "classes": field,
+            "classes": classes,
             "plots": surveyed and surveyed.name,
         }
-        request = Request("cover", replace(options, intervals=True), arguments)
         files = [file for source in (known, marked, surveyed) if source for file in source.files]
-
-        def solve(runner: Runner) -> Solution:
+        with sink_for(destinations, scenes, files, monitor) as sink:
             with monitor.stage("sampling", 0, 0.16) as progress:
                 sample = take_sample(scenes, runner, progress, covered=labels.covered)
-            return Solution.of(learn_cover(sample, labels, filled, runner), sample)
+            model = learn_cover(sample, labels, filled, runner)
+            monitor.pass_on(model.warnings)
+            prepared = prepared_scenes(model, sample)
+            map_scenes(model, prepared, sink, runner)
+            return sink.finish(new_result(JOB, arguments, model, prepared, sink, runner))
 
-        return produce(request, scenes, files, solve, destinations, monitor)
+
+JOB = Job(
+    name="cover",
+    title="Map cover classes",
+    help="""Maps each pixel's cover of classes such as roof, tree and water, with 80% intervals.
+
+    Given only a scene of reflectance, it maps standard classes: green vegetation, dry vegetation,
+    bare ground, built, water and snow. That is a first map, for plots to correct.
+
+    For classes of your own, give a library, points or polygons that you have marked on the scene,
+    or both. A class may have one spectrum or thousands. Give every class that the scene holds: a
+    pixel is always shared among those given. Samples that look mislabelled are pointed out.
+
+    With plots, whose cover you know, it learns from those too, or from them alone. The report then
+    gives the cross-validated accuracy, and the areas are corrected by the plots.""",
+    function=cover,
+    arguments=(
+        SCENES,
+        Argument(
+            "standard_classes",
+            "choices",
+            "Standard classes",
+            "With no samples or library: which to map. Tick none for those that it finds.",
+            choices=STANDARD_CLASSES,
+            aliases=("--classes",),
+            only="qgis",
+        ),
+        Argument(
+            "samples",
+            "labels",
+            "Samples",
+            "Points, polygons or a table with coordinates, in any CRS, each with its class. Purer "
+            "is better.",
+        ),
+        common.library("Spectra that have a class."),
+        Argument(
+            "classes",
+            "text",
+            "Class field",
+            "The attribute of the samples or the library that holds the class. If the two differ, "
+            "give both with a comma. For a raster, it can name the codes, as in 1=tree,2=roof. "
+            "With no samples or library, it names the standard classes to map.",
+            metavar="FIELD",
+        ),
+        Argument(
+            "plots",
+            "labels",
+            "Plots",
+            "Points, polygons or a table with coordinates, each with its cover of every class in "
+            "a field named for it, as fractions or percent. They correct the map and its areas.",
+        ),
+        DESTINATIONS,
+    ),
+    options=(
+        *READING_OPTIONS,
+        *("seed", "sigma", "guidance_mode", "trust_all_bands", "no_endmembers"),
+        *RUNNING_OPTIONS,
+    ),
+    summary=result_summary,
+    basis="By the labelled spectra",
+)

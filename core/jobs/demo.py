@@ -3,81 +3,92 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-import rasterio
-from rasterio.crs import CRS
-from rasterio.windows import Window
-
-from .. import demo_scene
-from ..evaluation.evaluate import Evaluation, evaluate
-from ..io import gdal
-from ..io.grid import Grid
+from ..job import Argument, Job
 from ..monitor import Monitor
-from ..notices import OutputError
-from ..options import Options
+from ..options import (
+    OPTIONS,
+    Options,
+)
 from ..result.destinations import Destinations
-from ..result.staging import Staging, staged
-from ..result.tables import write_endmembers
-from ..result.writer import STALE_SIDECARS, RasterWriter, check_same
+from .common import (
+    score_table,
+)
 from .unmix import unmix
 
-#: Stored as EnMAP stores reflectance.
-SCALE, NODATA = 1e-4, -32768
-#: 30 m pixels in UTM zone 33N. The place is arbitrary.
-_PLACE = rasterio.Affine(30, 0, 500_000, 0, -30, 5_800_000)
-
-
-def _write_scene(staging: Staging, scene: Path, cube: np.ndarray, grid: Grid) -> None:
-    stored = np.nan_to_num(np.round(cube / SCALE), nan=NODATA).astype(np.int16)
-    width = demo_scene.WAVELENGTHS[1] - demo_scene.WAVELENGTHS[0]
-    part, sidecar = staging.reserve(scene), staging.reserve(Path(f"{scene}.aux.xml"))
-    profile = grid.profile() | {"count": len(cube), "dtype": "int16", "nodata": NODATA}
-    with rasterio.Env():
-        with gdal.open_quietly(part, "w", driver="GTiff", interleave="band", **profile) as raster:
-            raster.write(stored)
-            raster.scales = [SCALE] * len(cube)
-            for band, nm in enumerate(demo_scene.WAVELENGTHS, 1):
-                raster.set_band_description(band, f"{nm:.1f} Nanometers")
-                tags = {"wavelength": f"{nm:.3f}", "fwhm": f"{width:.3f}"}
-                raster.update_tags(band, wavelength_units="Nanometers", **tags)
-        with gdal.open_quietly(part) as raster:
-            check_same(raster.read(), stored)
-    if Path(f"{part}.aux.xml").exists():  # an older GDAL puts this much metadata there
-        Path(f"{part}.aux.xml").replace(sidecar)
+if TYPE_CHECKING:
+    from ..evaluation.scores import Evaluation
 
 
 def create_scene(
-    scene: Path, library: Path | None, abundance: Path | None, seed: int, overwrite: bool
+    output: Path,
+    library: Path | None,
+    truth: Path | None,
+    seed: int,
+    overwrite: bool,
+    monitor: Monitor,
 ) -> None:
     """Write the demo scene, and if asked its true spectra and fractions."""
-    if scene.suffix.lower() not in (".tif", ".tiff"):
-        raise OutputError(f"The demo scene is a GeoTIFF. End {scene.name} in .tif.")
-    landscape = demo_scene.landscape(seed)
-    grid = Grid(demo_scene.SIDE, demo_scene.SIDE, _PLACE, CRS.from_epsg(32633))
-    with staged([], overwrite) as staging:
-        _write_scene(staging, scene, landscape.cube, grid)
-        for end in STALE_SIDECARS:
-            staging.retire(Path(f"{scene}{end}"))
-        if library:
-            spectra = landscape.endmembers, demo_scene.WAVELENGTHS.round(3)
-            write_endmembers(staging.reserve(library), demo_scene.NAMES, *spectra)
-        if abundance:
-            writer = RasterWriter(staging, abundance, grid)
-            writer.create(demo_scene.NAMES, tags={"fractions": "area"})
-            writer.write(
-                Window(0, 0, grid.width, grid.height), landscape.abundance.astype(np.float32)
-            )
-            writer.finish()
+    from ..result.demo import write_demo
+
+    write_demo(output, library, truth, OPTIONS["seed"].check(seed), overwrite)
 
 
-def demo(folder: Path, seed: int, overwrite: bool, monitor: Monitor) -> Evaluation:
-    """Put the scene in `folder` and its truth in `folder/truth`, unmix it, and score the result."""
-    scene, truth = folder / "scene.tif", folder / "truth"
-    options, destinations = (
-        Options(seed=seed),
-        Destinations(folder, dominant=True, overwrite=overwrite),
-    )
-    create_scene(scene, truth / "endmembers.csv", truth / "abundance.tif", seed, overwrite)
-    unmix([scene], len(demo_scene.NAMES), truth, destinations, options, monitor)
-    return evaluate(folder, truth, {}, False, Monitor(is_cancelled=monitor.is_cancelled))
+def demo(output: Path, seed: int, overwrite: bool, monitor: Monitor) -> Evaluation:
+    """Put the scene in `output` and its truth in `output/truth`, unmix it, and score the result."""
+    from ..demo_scene import NAMES
+    from ..evaluation.evaluate import evaluate
+
+    scene, truth = output / "scene.tif", output / "truth"
+    create_scene(scene, truth / "endmembers.csv", truth / "abundance.tif", seed, overwrite, monitor)
+    destinations = Destinations(output, dominant=True, overwrite=overwrite)
+    unmix([scene], len(NAMES), truth, destinations, Options(seed=seed), monitor)
+    return evaluate(output, truth, {}, False, Monitor(is_cancelled=monitor.is_cancelled))
+
+
+def _summary(scores: Evaluation, arguments: dict[str, Any]) -> list[str]:
+    return [
+        "Errors against the truth: spectral angle (SAD, radians) and RMSE of the fractions.",
+        *score_table(scores),
+        f"The scene and the results are in {arguments['output']}. Open report.html there.",
+    ]
+
+
+JOB = Job(
+    name="demo",
+    title="Run the demo",
+    help="Generates a scene with known truth, unmixes it and prints the errors.",
+    function=demo,
+    arguments=(
+        Argument(
+            "output",
+            "folder output",
+            "Output folder",
+            "Gets the scene, its truth and the result.",
+            required=True,
+        ),
+        OPTIONS["seed"],
+    ),
+    summary=_summary,
+    only="command",
+)
+#: In QGIS the user does the unmixing, as the tutorial's next step.
+SCENE_JOB = Job(
+    name="demo",
+    title="Create demo scene",
+    help="""Generates a small hyperspectral scene with five materials, to try the other tools on.
+
+    It has mixed edges, shade, noise, bad bands and no-data, as a real one would. Next, run `unmix`
+    on it, with the true spectra as the library.""",
+    function=create_scene,
+    arguments=(
+        OPTIONS["seed"],
+        Argument(
+            "output", "raster output", "Demo scene", "180 bands of reflectance.", required=True
+        ),
+        Argument("library", "table output", "True spectra", "As a spectral library."),
+        Argument("truth", "raster output", "True abundance", "To compare with."),
+    ),
+    only="qgis",
+)

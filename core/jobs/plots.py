@@ -2,160 +2,99 @@
 
 from __future__ import annotations
 
-import math
-from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-from rasterio import Affine, warp
-
-from ..arrays import Array
-from ..io.geometry import in_crs_of, marked_pixels
-from ..io.grid import Grid
-from ..io.plots import NUMBER_FIELD, WEIGHT_FIELD, classes_meant, field_name, has_entries
-from ..io.tables import lone_number
-from ..io.vector_formats import Shape
-from ..io.vectors import Features, check_suffix, features_in, read_features, write_features
+from ..job import Argument, Job
 from ..monitor import Monitor
-from ..notices import InputError, OptionError, OutputError
-from ..options import PLOT_COUNT, Options, check
-from ..result.pixels import MapSample, sample_map
-from ..result.reader import one_date
-from ..result.result import Result
-from ..result.staging import staged
-from ..survey.design import draw_sample
+from ..options import (
+    OPTIONS,
+)
+from .common import (
+    RESULT,
+)
 
-#: Plots are chosen among this many random pixels. That keeps the sample a probability sample.
-CANDIDATES = 200_000
+if TYPE_CHECKING:
+    from ..io.vectors import Features
+    from ..result.result import Result
 
-
-def _square(grid: Grid, row: int, column: int, frame: Grid) -> Shape:
-    """Return a pixel's footprint in the CRS of the `frame`."""
-    # QGIS shows a raster that has no georeferencing below the x axis.
-    shown = grid if grid.transform else Grid(grid.height, grid.width, Affine.scale(1, -1))
-    x, y = shown.locate(column + np.array([0, 0, 1, 1, 0]), row + np.array([0, 1, 1, 0, 0]))
-    if grid.crs and frame.crs and grid.crs != frame.crs:
-        x, y = warp.transform(grid.crs, frame.crs, x, y)
-    return {"type": "Polygon", "coordinates": [np.column_stack([x, y]).tolist()]}
-
-
-def _check_grids(result: Result) -> None:
-    grids = [scene.grid for scene in result.scenes]
-    if any(grid.transform is None and (grid.is_placed or len(grids) > 1) for grid in grids):
-        raise InputError(
-            "The result is not on a map grid, so its plots would have no footprints. Warp the "
-            "scene first, or map one scene at a time."
-        )
-
-
-def _check_replaceable(output: Path) -> None:
-    """A survey costs days, so not even --overwrite replaces one."""
-    with suppress(InputError):
-        if output.is_file() and has_entries(read_features(output)):
-            raise OutputError(
-                f"{output} has plots that are filled in, and is never replaced. Choose another "
-                "output: the plots to extend (--extend) are copied into it.",
-                parameter="extend",
-            )
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, (int, float)):
-        return value if math.isfinite(value) else None
-    return None if value is None else str(value)
-
-
-def _earlier_rows(layer: Features) -> list[dict[str, Any]]:
-    """Return the attributes of a sample that is being extended."""
-    rows = [
-        {k: _plain(v) for k, v in row.items() if k.lower() != "fid"} for row in layer.attributes
-    ]
-    for row in rows:
-        row[WEIGHT_FIELD] = lone_number(row.get(WEIGHT_FIELD))
-    kinds = {shape["type"].removeprefix("Multi") for shape in layer.geometries if shape}
-    if (
-        not rows
-        or kinds - {"Point", "Polygon"}
-        or not all((row[WEIGHT_FIELD] or 0) > 0 for row in rows)
-    ):
-        raise InputError(
-            f"{layer.name} is not a sample that can be extended, since not all its plots have a "
-            "weight. Extend a file that this tool drew, or draw a new one."
-        )
-    return rows
-
-
-def _not_drawn_yet(sample: MapSample, result: Result, earlier: Features | None) -> Array:
-    """Return the indices of the candidates that are no plots of the earlier sample."""
-    taken = set()
-    for number, scene in enumerate(result.scenes if earlier else ()):
-        for shape in in_crs_of(scene.grid, earlier) if earlier else ():
-            taken |= {(number, *pixel) for pixel in marked_pixels(shape, scene.grid).tolist()}
-    if earlier and not taken:
-        raise InputError(f"No plot of {earlier.name} lies on the result. Extend its own plots.")
-    return np.flatnonzero([tuple(pixel) not in taken for pixel in sample.pixels.tolist()])
-
-
-def _draw(
-    result: Result, count: int, earlier: Features | None, seed: int, monitor: Monitor
-) -> Features:
-    rows = _earlier_rows(earlier) if earlier else []
-    frame, rng = result.scenes[0].grid, np.random.default_rng([seed, len(rows)])
-    with monitor.stage("reading", 0, 0.9) as progress:
-        sample = sample_map(result, CANDIDATES, rng, progress)
-    free = _not_drawn_yet(sample, result, earlier)
-    if count > len(free):
-        raise OptionError(
-            f"The result has only {len(free):,} pixels to draw {count:,} plots from. Ask for fewer "
-            "(--count).",
-            parameter="count",
-        )
-    chosen, chances = draw_sample(sample.fractions[free], sample.places[free], count, rng)
-    # Each sample stands for the whole map by itself, so the two share it by their sizes.
-    new_share = count / (count + len(rows))
-    weights = new_share * sample.total / len(free) / chances
-    for row in rows:
-        row[WEIGHT_FIELD] *= 1 - new_share
-
-    names, fields = result.materials.names, list(rows[0]) if rows else []
-    present = {number for field in fields for number in classes_meant(field, names)}
-    fields += [field_name(name) for number, name in enumerate(names) if number not in present]
-    blank = dict.fromkeys([NUMBER_FIELD, WEIGHT_FIELD, *fields])
-    numbers = [row[NUMBER_FIELD] for row in rows if isinstance(row.get(NUMBER_FIELD), int)]
-    first = max([len(rows), *numbers]) + 1
-    rows += [
-        {NUMBER_FIELD: n, WEIGHT_FIELD: weight} for n, weight in enumerate(weights.tolist(), first)
-    ]
-    shapes = list(in_crs_of(frame, earlier)) if earlier else []
-    for number, row_number, column in sample.pixels[free[chosen]].tolist():
-        shapes.append(_square(result.scenes[number].grid, row_number, column, frame))
-    crs = frame.crs.to_wkt() if frame.crs else None
-    return Features("the plots", shapes, [blank | row for row in rows], crs)
+COUNT = Argument(
+    "count",
+    "int",
+    "Number of plots",
+    "How many plots to draw. Fifty give each area to within about five percentage points.",
+    default=50,
+    low=1,
+    high=100_000,
+)
 
 
 def plots(
-    source: str | Path | Result,
+    result: str | Path | Result,
     count: int,
     output: Path | None,
-    earlier: str | Path | Features | None,
+    extend: str | Path | Features | None,
     seed: int,
     overwrite: bool,
     monitor: Monitor,
 ) -> Features:
-    """Return `count` new plots after any `earlier` ones, and write them if there is an `output`."""
-    count, seed = check("count", PLOT_COUNT, count), Options(seed=seed).seed
-    result = one_date(source, monitor.warn)
-    _check_grids(result)
-    layer = features_in(earlier) if earlier else None
+    """Return `count` new plots after any to `extend`, and write them if there is an `output`."""
+    from ..io.vectors import check_suffix, features_in, write_features
+    from ..result.plots import check_replaceable, draw_plots
+    from ..result.reader import one_date
+    from ..result.staging import staged
+
+    count, seed = COUNT.check(count), OPTIONS["seed"].check(seed)
+    result = one_date(result, monitor.warn)
+    earlier = features_in(extend) if extend else None
     if output is None:
-        return _draw(result, count, layer, seed, monitor)
+        return draw_plots(result, count, earlier, seed, monitor)
     check_suffix(output)
-    _check_replaceable(output)
-    with staged(layer.files if layer else (), overwrite) as staging:
+    check_replaceable(output)
+    with staged(earlier.files if earlier else (), overwrite) as staging:
         part = staging.reserve(output)
         for end in ("-wal", "-shm"):  # SQLite would replay them onto the new file
             staging.retire(Path(f"{output}{end}"))
-        drawn = _draw(result, count, layer, seed, monitor)
+        drawn = draw_plots(result, count, earlier, seed, monitor)
         write_features(part, output.suffix, drawn, "plots")
     return drawn
+
+
+def _summary(drawn: Features, arguments: dict[str, Any]) -> list[str]:
+    return [
+        f"{arguments['output']} has {len(drawn.geometries):,} plots. Fill in each class's cover, "
+        "in the order of their numbers.",
+        "Then check the map with 'rrlbs evaluate', or correct it with 'rrlbs cover --plots'.",
+    ]
+
+
+JOB = Job(
+    name="plots",
+    title="Draw plots",
+    help="""Draws a probability sample of a result's pixels, for you to enter their true cover.
+
+    Each plot is a pixel's footprint, with its weight and an empty field for each class. Fill them
+    in the order of their numbers, in the RRLbS panel's Plots tab or in the field. Then give them
+    to `evaluate`, or to `cover`.""",
+    function=plots,
+    arguments=(
+        RESULT,
+        COUNT,
+        Argument(
+            "extend",
+            "features",
+            "Plots to extend",
+            "Plots that were drawn before. The output has them, with their entries, and more.",
+            advanced=True,
+        ),
+        OPTIONS["seed"],
+        Argument(
+            "output",
+            "vector output",
+            "Plots",
+            "A GeoPackage or GeoJSON file. One that has filled plots is never replaced.",
+            required=True,
+        ),
+    ),
+    summary=_summary,
+)

@@ -2,42 +2,53 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from ..arrays import Array
-from ..fitting.endmembers import Rename, solve
-from ..io.bands import Bands
-from ..io.libraries.library import Library, unique_names
-from ..io.libraries.matching import NO_MATCH, on_bands, rank
-from ..io.libraries.read import read_library
-from ..io.open import open_scenes
+from ..job import Argument, Job
+from ..limits import MAX_ENDMEMBERS
 from ..monitor import Monitor
-from ..options import Options, parse_endmember_count
+from ..options import (
+    MIN_ENDMEMBERS,
+    READING_OPTIONS,
+    RUNNING_OPTIONS,
+    Options,
+)
 from ..result.destinations import Destinations
-from ..result.produce import produce
-from ..result.record import Request
-from ..result.result import Result
+from . import common
+from .common import (
+    DESTINATIONS,
+    SCENES,
+    result_summary,
+)
+
+if TYPE_CHECKING:
+    from ..io.libraries.library import Library
+    from ..result.result import Result
+
+ENDMEMBERS = Argument(
+    "endmembers",
+    "count",
+    "Number of materials",
+    "How many materials (endmembers) to find, or auto to have that estimated.",
+    required=True,
+    low=MIN_ENDMEMBERS,
+    high=MAX_ENDMEMBERS,
+    metavar="K|auto",
+    aliases=("-k",),
+    parameter="ENDMEMBER_COUNT",
+)
 
 
-def _library_names(library: Library, bands: Bands, options: Options, monitor: Monitor) -> Rename:
-    """Return what gives each endmember the name of its match in a library, if that is good."""
-    spectra = on_bands(library, bands)
-
-    def name_of(name: str, endmember: Array, wavelengths: Array) -> str:
-        matches = rank(name, endmember, wavelengths, library, spectra, options)
-        if matches and matches[0].good:
-            return matches[0].name
-        nearest = "".join(f" The nearest is {m.name}, at {m.angle:.2f} rad." for m in matches[:1])
-        monitor.warn("no-library-match", f"{name} has {NO_MATCH} in {library.path.name}.{nearest}")
-        return name
-
-    def rename(names: list[str], endmembers: Array, wavelengths: Array) -> list[str]:
-        return unique_names(name_of(*pair, wavelengths) for pair in zip(names, endmembers.T))
-
-    return rename
+def parse_endmember_count(value: Any) -> int | None:
+    """Return the number of endmembers, or None for `auto`."""
+    if value is None or (isinstance(value, str) and value.strip().lower() == "auto"):
+        return None
+    if isinstance(value, str) and re.fullmatch(r"\s*[-+]?[0-9]{1,9}\s*", value):
+        value = int(value)
+    return int(ENDMEMBERS.check(value))
 
 
 def unmix(
@@ -49,17 +60,47 @@ def unmix(
     monitor: Monitor,
 ) -> Result:
     """Unmix the inputs with one set of endmembers, named from `library` where they match."""
+    from ..fitting.endmembers import fit_endmembers, sample_for_method
+    from ..io.libraries.read import read_library
+    from ..io.open import open_scenes
+    from ..mapping import prepared_scenes
+    from ..pipeline import map_scenes, new_result, sink_for
+    from ..runtime import start_runner
+
     count = parse_endmember_count(endmembers)
-    with open_scenes(inputs, options, monitor) as scenes:
+    with open_scenes(inputs, options, monitor) as scenes, start_runner(options, monitor) as runner:
         known = read_library(library, monitor.warn) if library else None
-        rename = _library_names(known, scenes[0].info.bands, options, monitor) if known else None
-        arguments = {"endmembers": count or "auto", "library": str(known.path) if known else None}
-        request, files = Request("unmix", options, arguments), known.files if known else []
-        return produce(
-            request,
-            scenes,
-            files,
-            partial(solve, scenes, count, rename=rename),
-            destinations,
-            monitor,
-        )
+        arguments = {"endmembers": count or "auto", "library": known and str(known.path)}
+        with sink_for(destinations, scenes, known.files if known else [], monitor) as sink:
+            sample = sample_for_method(scenes, runner)
+            model = fit_endmembers(sample, count, runner, known)
+            monitor.pass_on(model.warnings)
+            prepared = prepared_scenes(model, sample)
+            map_scenes(model, prepared, sink, runner)
+            return sink.finish(new_result(JOB, arguments, model, prepared, sink, runner))
+
+
+JOB = Job(
+    name="unmix",
+    title="Unmix a scene",
+    help="""Finds the materials in a hyperspectral scene, and maps each pixel's fractions of them.
+
+    Give the scene and the number of materials. Nothing else needs setting. The materials come
+    brightest first. Read the report before you rely on the maps.""",
+    function=unmix,
+    arguments=(
+        SCENES,
+        ENDMEMBERS,
+        common.library("Names the materials that match one of its spectra."),
+        DESTINATIONS,
+    ),
+    options=(
+        *READING_OPTIONS,
+        *("method", "seed", "sparsity", "sigma", "max_iterations", "tolerance"),
+        *("guidance_interval", "starts", "init", "loss_power", "guidance_mode"),
+        *("trust_all_bands", "no_refine", "intervals", "max_angle"),
+        *RUNNING_OPTIONS,
+    ),
+    summary=result_summary,
+    basis="From the image alone",
+)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..notices import Notice
-from ..radiometry import looks_like_cloud
+from ..outputs import BOUNDS
 from ..spectra import appearance
 from ..spectra.dimensionality import Count
 from ..survey.estimation import Comparison
@@ -122,6 +122,12 @@ class Model:
     diagnostics: Diagnostics = field(default_factory=Diagnostics)
 
     @property
+    def rasters(self) -> tuple[str, ...]:
+        """The keys of the rasters that it gives, as `outputs.RASTERS` declares them."""
+        bounds = BOUNDS if self.margins else ()
+        return ("abundance", *bounds, "guidance", "residual", "dominant", "picture")
+
+    @property
     def gain(self) -> Array:
         """(used bands,): takes physical values to weighted pixels."""
         return self.noise_weights / self.level
@@ -171,12 +177,6 @@ class Model:
         for members in self.merges:
             shares = merge_shares(members, shares)
         return shares
-
-    def is_cloud(self, picture: Any, residual: Any) -> Any:
-        """Say which weighted pixels look like cloud, by their (3, ...) picture bands and RMS."""
-        gain = self.noise_weights[self.materials.picture_bands[0]].astype(np.float32)
-        unexplained = residual > self.baseline.residual_limit * self.to_rms
-        return looks_like_cloud(picture / gain.reshape(3, *[1] * residual.ndim), unexplained)
 
     def with_colours(self, colours: Mapping[str, str]) -> Model:
         """Return the model with these colours, which are by name in lower case."""

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..outputs import CHANGE_MAPS, MOSAIC_FILES, SCENE_FILES, SCENE_RECORD, SHARED_FILES
+from ..outputs import MOSAIC_FILES, RASTERS, SCENE_FILES, SCENE_RECORD, SHARED_FILES
 
 #: GDAL's driver and creation options for each suffix.
 RASTER_FORMATS: dict[str, tuple[str, dict[str, str]]] = {
@@ -40,25 +40,22 @@ class Destinations:
     dominant: bool = False
     overwrite: bool = False
 
-    def shared(self, lacking: Collection[str]) -> dict[str, Path]:
-        """Return the path in the folder of each shared result that is wanted and not `lacking`."""
-        wanted = (k for k in SHARED_FILES if k not in lacking and (self.report or k != "report"))
-        return {key: self.folder / SHARED_FILES[key] for key in wanted}
+    def wanted(self, keys: Iterable[str]) -> list[str]:
+        """Return the keys of these outputs, without those that the user has not asked for."""
+        asked = {"report": self.report, "dominant": self.dominant}
+        return [key for key in keys if asked.get(key, True)]
 
-    def in_folder(self, name: str, lacking: Collection[str]) -> dict[str, Path]:
-        """Return the path of each of an input's results that is wanted and not `lacking`."""
-        wanted = (k for k in SCENE_FILES if k not in lacking and (self.dominant or k != "dominant"))
-        return {key: self.folder / name / SCENE_FILES[key] for key in wanted}
+    def shared_files(self, keys: Iterable[str]) -> dict[str, Path]:
+        """Return the paths of the wanted files at the top of the folder, among `keys`."""
+        return {k: self.folder / SHARED_FILES[k] for k in self.wanted(keys) if k in SHARED_FILES}
 
-    def by_scene(self, stems: Sequence[str], lacking: Collection[str]) -> list[dict[str, Path]]:
-        """Return `in_folder` for each input. A single one's results lie at the top."""
-        if len(stems) == 1:
-            return [self.in_folder("", [*lacking, *SHARED_FILES])]
-        first, *later = folder_names(stems)
-        return [
-            self.in_folder(first, [*lacking, *CHANGE_MAPS]),
-            *(self.in_folder(name, lacking) for name in later),
-        ]
+    def scene_files(self, name: str, keys: Iterable[str]) -> dict[str, Path]:
+        """Return the paths of an input's wanted rasters among `keys`, in the folder `name`.
+
+        A single input has no folder of its own. One that has a folder gets its own areas too.
+        """
+        own = [key for key in self.wanted(keys) if key in RASTERS] + ["areas"] * bool(name)
+        return {key: self.folder / name / SCENE_FILES[key] for key in own}
 
     def copies_of(self, files: dict[str, Path]) -> dict[str, Path]:
         """Return where those of these files are copied that are wanted elsewhere too."""

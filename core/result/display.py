@@ -10,17 +10,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..io.grid import strips
 from ..monitor import Progress, subprogress
 from ..notices import OutputError
-from ..outputs import MOSAIC_FILES, SCENE_FILES
+from ..outputs import MOSAIC_FILES, SCENE_FILES, dominant_material
 from .destinations import folder_names
-from .maps import create_raster, dominant_material
 from .mosaic import mosaic_places, mosaic_text
-from .reader import read_layers
-from .result import Files, Result, SceneResult
+from .result import Files, Result, SceneResult, strips_of
+from .sinks import new_raster
 from .staging import staged
-from .writer import RasterWriter
 
 
 @dataclass(frozen=True)
@@ -51,12 +48,9 @@ def _class_map(result: Result, scene: SceneResult, path: Path, progress: Progres
         return scene.files["dominant"]
     if not _is_current(path, [scene.files["abundance"]]):
         with staged([], overwrite=True) as staging:
-            writer = RasterWriter(staging, path, scene.grid)
-            create_raster(writer, "dominant", result.materials)
-            for window in strips(scene.grid):
-                progress(window.row_off / scene.grid.height)
-                fractions = read_layers(scene, window, ["abundance"])["abundance"]
-                writer.write(window, dominant_material(fractions))
+            writer = new_raster(staging, path, scene.grid, "dominant", result.materials)
+            for window, layers in strips_of(scene, ["abundance"], progress):
+                writer.write(window, dominant_material(layers["abundance"]))
             writer.finish()
     return path
 

@@ -29,12 +29,11 @@ from ..options import Options
 from ..outputs import BOUNDS
 from ..spectra.resample import band_widths, resample
 from ..unmixing.abundance import LinearEstimator
-from .areas import Area
-from .corrected_areas import stored_areas
+from .areas import areas_of, stored_areas
 from .display import date_titles
 from .pixels import purest_pixels
-from .reader import areas_of, read_layers, read_result, read_run
-from .result import Result
+from .reader import read_result, read_run
+from .result import Area, Result, read_layers
 from .saved_model import read_model
 
 

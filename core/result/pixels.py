@@ -12,11 +12,11 @@ from rasterio.windows import Window
 from ..arrays import Array
 from ..io.grid import STRIP_PIXELS, Grid, centres, strips, window_around
 from ..mapping import Layers
-from ..monitor import Progress, subprogress
+from ..monitor import Progress, each
 from ..notices import InputError, no_warning
-from .areas import Area
-from .reader import read_layers, read_result, strips_of, totals_for
-from .result import Result, SceneResult
+from .areas import Overlaps, Totals, area_rows
+from .reader import read_result
+from .result import Area, Result, SceneResult, read_layers
 
 
 def values_at(
@@ -56,12 +56,12 @@ def sample_map(
     result: Result, size: int, rng: np.random.Generator, progress: Progress
 ) -> MapSample:
     """Return up to `size` pixels, in one pass: each gets a random key, and the lowest are kept."""
-    names, totals, count = result.materials.names, totals_for(result), len(result.scenes)
+    names, overlaps, totals = result.materials.names, Overlaps(result.scenes), Totals()
     keys, pixels, fractions = np.empty(0), np.empty((0, 3), int), np.empty((0, len(names)), "f4")
-    for number, scene in enumerate(result.scenes):
-        maps = strips_of(scene, ["abundance"], subprogress(progress, number, number + 1, count))
-        for window, layers, unshared in totals.counting(number, maps):
-            rows, columns = np.nonzero(unshared)
+    for number, (scene, scene_progress) in enumerate(each(result.scenes, progress)):
+        for window, layers in overlaps.new_ground(number, ["abundance"], scene_progress):
+            totals.add(scene.grid, window, layers)
+            rows, columns = np.nonzero(np.isfinite(layers["abundance"][0]))
             found = np.column_stack([np.full(len(rows), number), rows + window.row_off, columns])
             keys = np.append(keys, rng.random(len(rows)))
             kept = np.sort(np.argpartition(keys, size)[:size]) if len(keys) > size else slice(None)
@@ -73,7 +73,7 @@ def sample_map(
     places = [
         centres(grid, pixels[pixels[:, 0] == n, 1:], grids[0]) for n, grid in enumerate(grids)
     ]
-    return MapSample(pixels, np.vstack(places), fractions, totals.areas(names))
+    return MapSample(pixels, np.vstack(places), fractions, area_rows(names, [totals]))
 
 
 #: For each material.

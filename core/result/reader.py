@@ -5,32 +5,26 @@ from __future__ import annotations
 import csv
 import json
 import os
-from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from rasterio.windows import Window
 
 from ..arrays import Array
 from ..io import envi, gdal
-from ..io.grid import Grid, strips
+from ..io.grid import Grid
 from ..io.libraries.library import Library
 from ..io.libraries.read import read_library
 from ..io.text import read_text
 from ..limits import MAX_SIDECAR_BYTES
-from ..mapping import Layers
 from ..model.materials import Materials
-from ..monitor import Progress, subprogress
 from ..notices import InputError, Warn
-from ..outputs import BOUNDS, MAPS, MOSAIC_FILES, OUTPUTS, SCENE_FILES, SHARED_FILES, SHARES
+from ..outputs import BOUNDS, MAPS, MOSAIC_FILES, RASTERS, SCENE_FILES, SHARED_FILES
 from ..unmixing.methods import GINI
-from .areas import Area, Totals, area_rows
 from .description import Index, from_text, request_of
-from .result import Files, Result, SceneResult
+from .result import Files, Result, SceneResult, require_file
 from .writer import DESCRIPTION_DOMAIN
 
 _ABUNDANCE, _RUN = SCENE_FILES["abundance"], SHARED_FILES["run"]
@@ -117,7 +111,7 @@ def _scene(stem: str, files: Files, count: int, warn: Warn) -> SceneResult:
         grid, kept = Grid.of(raster), {}
     for key in filter(lambda key: key in files and files[key].exists(), MAPS):
         with gdal.reading(str(files[key])) as raster:
-            fits = raster.count == len(OUTPUTS[key].bands or range(count)) and Grid.of(
+            fits = raster.count == len(RASTERS[key].bands or range(count)) and Grid.of(
                 raster
             ).same_place(grid)
         if fits:
@@ -141,17 +135,10 @@ def _scene(stem: str, files: Files, count: int, warn: Warn) -> SceneResult:
     return SceneResult(stem, grid, kept)
 
 
-def _require(path: Path) -> None:
-    if not path.exists():
-        raise InputError(
-            f"{path} has moved, or does not exist. Open the result from its new place."
-        )
-
-
 def read_index(source: str | Path, warn: Warn) -> Index:
     """Return what a result folder or an abundance raster says of its result."""
     path = Path(os.path.abspath(source))
-    _require(path)
+    require_file(path)
     try:
         index = _index(path, warn)
         if len(index.record["inputs"]) < len(index.scenes):
@@ -187,62 +174,6 @@ def read_result(source: str | Path, warn: Warn) -> Result:
         scenes=[_scene(*index.scenes[number], count, warn) for number in present],
         files={key: path for key, path in index.files.items() if path.exists()},
     )
-
-
-def read_layers(scene: SceneResult, window: Window, keys: Iterable[str] = MAPS) -> Layers:
-    """Return a window of those of these maps that an input has, from memory or from its files."""
-    layers = {}
-    for key in keys:
-        if key in scene.maps:
-            layers[key] = np.asarray(scene.maps[key][(slice(None), *window.toslices())])
-        elif key in scene.files:
-            _require(scene.files[key])
-            with gdal.reading(str(scene.files[key])) as raster:
-                layers[key] = raster.read(window=window, masked=True).astype("f4").filled(np.nan)
-    return layers
-
-
-def all_layers(scene: SceneResult) -> Layers:
-    """Return all of an input's maps but the picture. Those that are lazy stay so."""
-    whole = Window(0, 0, scene.grid.width, scene.grid.height)
-    return scene.maps or read_layers(scene, whole, (key for key in MAPS if key != "picture"))
-
-
-def totals_for(result: Result, preview_steps: Sequence[int | None] = ()) -> Totals:
-    """Return what adds up the maps of a result, from memory or from its files."""
-
-    def read(number: int, window: Window) -> Array:
-        return read_layers(result.scenes[number], window, ["abundance"])["abundance"]
-
-    grids = [scene.grid for scene in result.scenes]
-    return Totals(grids, read, preview_steps, are_dates=bool(result.record.get("are_dates")))
-
-
-def strips_of(
-    scene: SceneResult, keys: Iterable[str], progress: Progress
-) -> Iterator[tuple[Window, Layers]]:
-    """Yield those of these maps that an input has, strip by strip."""
-    for window in strips(scene.grid):
-        progress(window.row_off / scene.grid.height)
-        yield window, read_layers(scene, window, keys)
-
-
-def take_areas(result: Result, totals: Totals) -> list[Area]:
-    """Give each input its areas, note whether they are dates, and return those of the whole."""
-    for scene, summary in zip(result.scenes, totals.summaries):
-        scene.areas = area_rows(result.materials.names, [summary])
-    result.record["are_dates"] = totals.are_dates
-    return totals.areas(result.materials.names)
-
-
-def areas_of(result: Result, progress: Progress) -> list[Area]:
-    """Add up the maps themselves, and `take_areas`."""
-    totals, count = totals_for(result), len(result.scenes)
-    keys = set(SHARES).intersection(*(scene.present for scene in result.scenes))
-    for number, scene in enumerate(result.scenes):
-        maps = strips_of(scene, keys, subprogress(progress, number, number + 1, count))
-        deque(totals.counting(number, maps), 0)
-    return take_areas(result, totals)
 
 
 def one_date(source: str | Path | Result, warn: Warn) -> Result:

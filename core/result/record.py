@@ -8,58 +8,39 @@ import re
 import shlex
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
 from datetime import datetime, timezone
 from typing import Any
 
 import numpy as np
 
-from ..mapping import Input, Solution
+from ..job import Job, flag
+from ..mapping import PreparedScene
+from ..model.model import Model
 from ..monitor import Monitor
 from ..notices import notices_to_json
-from ..options import JOB_OPTIONS, SPECS, Options, flag
-from ..outputs import BOUNDS, CHANGE_OUTPUTS
+from ..options import OPTIONS, Options
+from ..runtime import Runner
 from ..survey.estimation import accuracy_of, misplaced_share
 from ..version import FORMAT_VERSION, VERSION
 from .result import Result
 
-
-@dataclass(frozen=True)
-class Request:
-    """A run as it was asked for."""
-
-    job: str
-    options: Options
-    #: The job's own arguments, by their names on the command line.
-    arguments: dict[str, Any]
-    #: How many it maps, if a library says so beforehand.
-    materials: int = 0
-    #: Whether the inputs are dates, each to be compared with the first.
-    of_change: bool = False
-
-    @property
-    def lacking(self) -> list[str]:
-        """The keys of the outputs that such a run does not have."""
-        return [
-            *(() if self.options.intervals else BOUNDS),
-            *(() if self.of_change else CHANGE_OUTPUTS),
-        ]
+_PLAIN = re.compile(r"[\w.:\\/=+-]+")
 
 
-def command(request: Request, inputs: Sequence[str]) -> str:
+def command(job: Job, inputs: Sequence[str], arguments: dict[str, Any], options: Options) -> str:
     """Return the command that repeats the run into a new folder."""
-    words = ["rrlbs", request.job, *inputs]
+    words = ["rrlbs", job.name, *inputs]
     defaults = Options()
     changed = {
-        name: getattr(request.options, name)
-        for name in JOB_OPTIONS[request.job]
-        if name == "seed" or getattr(request.options, name) != getattr(defaults, name)
+        name: getattr(options, name)
+        for name in job.options
+        if name == "seed" or getattr(options, name) != getattr(defaults, name)
     }
-    for name, value in (request.arguments | changed | {"output": "repeat"}).items():
+    for name, value in (arguments | changed | {"output": "repeat"}).items():
         if value is True:
             words.append(flag(name))
         elif value is not None:
-            is_file = name in SPECS and SPECS[name].kind in ("path", "file")
+            is_file = name in OPTIONS and OPTIONS[name].kind in ("raster", "file")
             value = os.path.abspath(value) if is_file and os.path.exists(value) else value
             words += (
                 [f"{flag(name)}={value}"]
@@ -78,7 +59,7 @@ def _json_safe(value: Any) -> Any:
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def input_record(item: Input) -> dict[str, Any]:
+def input_record(item: PreparedScene) -> dict[str, Any]:
     """Say what a scene was recognised as, and what was applied to it."""
     info, flagged = item.scene.info, item.flagged
     scale, offset = (
@@ -93,13 +74,6 @@ def input_record(item: Input) -> dict[str, Any]:
     left_out = (
         f"{flagged:,} pixels flagged as {', '.join(labels)} left out" if labels else "no flags"
     )
-    compared = {}
-    if since := item.since_first:
-        compared = {
-            "unchanged_share": since.unchanged_share,
-            "change_thresholds": since.thresholds.tolist(),
-            "adjustment": {"gain": since.gain.tolist(), "offset": since.offset.tolist()},
-        }
     return _json_safe(
         {
             "path": info.name,
@@ -117,33 +91,34 @@ def input_record(item: Input) -> dict[str, Any]:
             "flagged_pixels": flagged,
             "unit_factor": item.factor,
             "read_as": "; ".join([info.product, *steps, left_out]),
-            **compared,
+            **item.record,
         }
     )
 
 
-def run_record(request: Request, solution: Solution, workers: int) -> dict[str, Any]:
-    """Return what `run.json` says of the request and the fit."""
-    model, fit = solution.model, solution.model.diagnostics.fit
-    resolved = model.diagnostics.resolved | {"workers": workers}
-    given = {name: getattr(request.options, name) for name in JOB_OPTIONS[request.job]}
-    options = request.arguments | {name: resolved.get(name, value) for name, value in given.items()}
+def run_record(
+    job: Job, arguments: dict[str, Any], model: Model, inputs: list[dict[str, Any]], runner: Runner
+) -> dict[str, Any]:
+    """Return what `run.json` says of the request and the fit.
+
+    `arguments` are the job's own, and `inputs` has each scene's `input_record`.
+    """
+    fit, resolved = model.diagnostics.fit, model.diagnostics.resolved | {"workers": runner.workers}
+    options = {name: resolved.get(name, getattr(runner.options, name)) for name in job.options}
     angles = None if fit is None or fit.start_angles is None else fit.start_angles.round(4).tolist()
     record = {
-        "job": request.job,
-        "command": command(request, [item.scene.info.name for item in solution.inputs]),
-        "inputs": list(map(input_record, solution.inputs)),
-        "options": options | {"endmembers": len(model.materials.names)},
-        "seed": request.options.seed,
+        "job": job.name,
+        "command": command(job, [entry["path"] for entry in inputs], arguments, runner.options),
+        "inputs": inputs,
+        "options": arguments | options | {"endmembers": len(model.materials.names)},
+        "seed": runner.options.seed,
         "mean_spectra": model.has_mean_spectra,
-        "fit": {name: value for name, value in resolved.items() if name not in given}
+        "fit": {name: value for name, value in resolved.items() if name not in options}
         | {"converged": fit.converged if fit else None, "start_angles": angles},
         "objective": fit.objective if fit else [],
     }
     if model.diagnostics.credit:
         record["credit"] = model.diagnostics.credit
-    if request.of_change:
-        record["are_dates"] = True
     if plots := model.diagnostics.plots:
         figures = ("bias", "mae", "rmse", "r2")
         record["cross_validation"] = {
@@ -169,9 +144,6 @@ def stamped(result: Result, monitor: Monitor, outputs: list[str]) -> dict[str, A
         "timings": {stage: round(seconds, 3) for stage, seconds in monitor.timings.items()},
         "outputs": outputs,
     }
-
-
-_PLAIN = re.compile(r"[\w.:\\/=+-]+")
 
 
 def _in_quotes(text: str) -> str:

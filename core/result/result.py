@@ -2,21 +2,44 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from ..io.grid import Grid, mostly_overlap
-from ..mapping import Layers
+import numpy as np
+from rasterio.windows import Window
+
+from ..arrays import Array
+from ..change import Changes
+from ..io import gdal
+from ..io.grid import Grid, mostly_overlap, strips
+from ..io.scene import ArrayScene, Scene
+from ..mapping import Layers, Stream
 from ..model.materials import Materials
 from ..model.model import Model
-from ..outputs import SCENE_FILES
-from .areas import Area
-from .changes import Changes
+from ..monitor import Progress
+from ..notices import InputError
+from ..outputs import MAPS, SCENE_FILES
 from .destinations import folder_beside, folder_names
 
 #: Paths by their key in `outputs.OUTPUTS`.
 Files = dict[str, Path]
+
+
+class Area(NamedTuple):
+    """A material's cover. The m² are NaN without a CRS."""
+
+    name: str
+    pixels: float
+    area_m2: float
+    percent: float
+    #: The lower and upper bound of each of the three figures in turn, if the maps have intervals.
+    bounds: tuple[float, ...] = ()
+    #: A sentence that says what the bounds mean, or why there are none.
+    meaning: str = ""
+    #: The map's own figure, where the others are corrected by a reference.
+    mapped_percent: float | None = None
 
 
 @dataclass
@@ -30,10 +53,16 @@ class SceneResult:
     maps: Layers = field(default_factory=dict)
     #: The input, if it was an xarray object. A Dataset of the maps takes its coordinates.
     array: Any = None
-    #: False if the input's bands were converted to those of the materials.
-    has_model_bands: bool = True
+    #: The input's own, which may differ from those of the materials. None if they are not known.
+    wavelengths: Array | None = None
     #: Its own areas, once its maps have been added up.
     areas: list[Area] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, scene: Scene) -> SceneResult:
+        """Return the result of a scene that is still to be mapped."""
+        info, array = scene.info, scene.array if isinstance(scene, ArrayScene) else None
+        return cls(info.stem, info.grid, array=array, wavelengths=info.bands.wavelengths)
 
     @property
     def present(self) -> set[str]:
@@ -55,6 +84,8 @@ class Result:
     model: Model | None = None
     #: Filled in when the maps are written: those of all the tiles, or of the first date.
     areas: list[Area] = field(default_factory=list)
+    #: How the report introduces the areas, as in "From the image alone".
+    basis: str = ""
     #: For each later date of `change`.
     changes: list[Changes] = field(default_factory=list)
 
@@ -100,3 +131,48 @@ class Result:
         """The inputs' short names. Of several, those of their folders in the result."""
         stems = [scene.stem for scene in self.scenes]
         return folder_names(stems) if len(stems) > 1 else stems
+
+
+def require_file(path: Path) -> None:
+    if not path.exists():
+        raise InputError(
+            f"{path} has moved, or does not exist. Open the result from its new place."
+        )
+
+
+def read_layers(scene: SceneResult, window: Window, keys: Iterable[str] = MAPS) -> Layers:
+    """Return a window of those of these maps that an input has, from memory or from its files."""
+    layers = {}
+    for key in keys:
+        if key in scene.maps:
+            layers[key] = np.asarray(scene.maps[key][(slice(None), *window.toslices())])
+        elif key in scene.files:
+            require_file(scene.files[key])
+            with gdal.reading(str(scene.files[key])) as raster:
+                values, nodata = raster.read(window=window, out_dtype="float32"), raster.nodata
+            if nodata is not None and not np.isnan(nodata):
+                values[values == np.float32(nodata)] = np.nan
+            layers[key] = values
+    return layers
+
+
+def all_layers(scene: SceneResult) -> Layers:
+    """Return all of an input's maps but the picture. Those that are lazy stay so."""
+    whole = Window(0, 0, scene.grid.width, scene.grid.height)
+    return scene.maps or read_layers(scene, whole, (key for key in MAPS if key != "picture"))
+
+
+def strips_of(
+    scene: SceneResult, keys: Iterable[str], progress: Progress, lazily: bool = False
+) -> Stream:
+    """Yield those of these maps that an input has, strip by strip.
+
+    With `lazily`, maps that are in memory come as one strip, so those of a Dask array stay lazy.
+    """
+    if lazily and scene.maps:
+        whole = Window(0, 0, scene.grid.width, scene.grid.height)
+        yield whole, {key: scene.maps[key] for key in keys if key in scene.maps}
+        return
+    for window in strips(scene.grid):
+        progress(window.row_off / scene.grid.height)
+        yield window, read_layers(scene, window, keys)

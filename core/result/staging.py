@@ -95,8 +95,8 @@ class Staging:
         """Where the files that have been written so far will go."""
         return [final for final, part in self._staged.items() if part.exists()]
 
-    def reserve(self, destination: Path) -> Path:
-        """Check that a result may go there, and return where to write it for now."""
+    def check(self, destination: Path) -> Path:
+        """Fail unless a result may go there. Returns the absolute path."""
         destination = _absolute(Path(destination))
         identity = _identity(destination)
         if identity in self._inputs:
@@ -110,6 +110,7 @@ class Staging:
                 f"{destination} exists already. Choose another output, or replace the earlier "
                 "results with --overwrite.",
                 parameter="overwrite",
+                code="output-exists",
             )
         if _is_held_open(destination):
             raise OutputError(
@@ -117,7 +118,13 @@ class Staging:
                 f"cannot replace it. Remove the layer or close the program, or choose another "
                 f"output."
             )
-        self._claimed.add(identity)
+        self.scratch_file(destination.parent)  # its folder can be made, and written in
+        return destination
+
+    def reserve(self, destination: Path) -> Path:
+        """Check that a result may go there, and return where to write it for now."""
+        destination = self.check(destination)
+        self._claimed.add(_identity(destination))
         self._staged[destination] = self.scratch_file(destination.parent)
         return self._staged[destination]
 

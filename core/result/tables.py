@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from itertools import zip_longest
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +12,6 @@ from ..arrays import Array
 from ..io import envi
 from ..io.text import write_table
 from ..model.materials import Materials
-from ..outputs import BOUNDS
-from .areas import Area
-
-BOUND_COLUMNS = [f"{figure}_{side}" for figure in Area._fields[1:4] for side in BOUNDS]
 
 
 def write_endmembers(path: Path, names: Sequence[str], spectra: Array, wavelengths: Array) -> None:
@@ -25,33 +20,10 @@ def write_endmembers(path: Path, names: Sequence[str], spectra: Array, wavelengt
     write_table(path, ("band", "wavelength_nm", *names), rows.tolist())
 
 
-def _area_cells(area: Area) -> dict[str, Any]:
-    cells: dict[str, Any] = dict(zip(Area._fields[:4], area))
-    if area.bounds or area.meaning:
-        cells |= zip_longest(BOUND_COLUMNS, area.bounds)
-        if area.mapped_percent is not None:
-            cells["mapped_percent"] = area.mapped_percent
-        cells["bounds"] = area.meaning
-    return cells
-
-
 def write_rows(path: Path, rows: Sequence[dict[str, Any]]) -> None:
     """Write a table that has every column of any of its rows."""
     header = list(dict.fromkeys(column for row in rows for column in row))
     write_table(path, header, ([row.get(column) for column in header] for row in rows))
-
-
-def write_areas(path: Path, areas: Sequence[Area]) -> None:
-    """Write the `areas.csv` of one map."""
-    write_rows(path, list(map(_area_cells, areas)))
-
-
-def write_dated_areas(path: Path, dates: Iterable[tuple[str, str, Sequence[Area]]]) -> None:
-    """Write the `areas.csv` of several dates, given each one's date, stem and areas."""
-    rows = [
-        {"date": date, "scene": stem} | _area_cells(a) for date, stem, areas in dates for a in areas
-    ]
-    write_rows(path, rows)
 
 
 def write_tables(parts: dict[str, Path], materials: Materials) -> None:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from html import escape
 from pathlib import Path
@@ -19,85 +19,90 @@ from ..arrays import Array
 from ..io import envi, gdal
 from ..io.grid import Grid, strips
 from ..legend import to_rgb
+from ..monitor import Progress
 from ..notices import OutputError
 from .destinations import RASTER_FORMATS
-from .planes import Planes
 from .staging import Staging
 
 DESCRIPTION_DOMAIN = "RRLBS"
 #: What QGIS and GDAL leave beside a raster, and would go on applying to its replacement.
 STALE_SIDECARS = (".aux.xml", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr")
-#: A band of this many pixels takes longer to fill with NaN than its file takes to open again.
-MANY_PIXELS = 100_000
+#: Strips are collected until they hold this many bytes. Each batch opens and closes the file,
+#: which frees GDAL's cache, so that memory does not grow with the scene.
+BATCH_BYTES = 8 * 2**20
+#: The size of a GeoTIFF strip. GDAL's default of 8 kB makes writing half as fast.
+STRIP_BYTES = 128 * 2**10
+
+
+def check_raster(staging: Staging, path: Path, grid: Grid) -> None:
+    """Fail now, and not after the work, if a raster on this grid cannot be written there."""
+    if path.suffix.lower() not in RASTER_FORMATS:
+        raise OutputError(
+            f"{path.name} names a format that cannot hold the result: several named bands of "
+            f"decimal numbers. End the name in one of {', '.join(RASTER_FORMATS)}."
+        )
+    driver, creation = RASTER_FORMATS[path.suffix.lower()]
+    for file in (path, *_sidecars(path, driver).values()):
+        staging.check(file)
+    if driver == "GTiff":
+        return
+    tiny = replace(grid, height=2, width=2)
+    tiff, converted = staging.scratch_file(path.parent), staging.scratch_file(path.parent)
+    with _failures(path):
+        gdal.open_quietly(
+            tiff, "w", driver="GTiff", count=1, dtype="uint8", **tiny.profile()
+        ).close()
+        rasterio.shutil.copy(tiff, converted, driver=driver, **creation)
+        with gdal.open_quietly(converted) as raster:
+            kept = Grid.of(raster)
+    lost_points = len(kept.gcps) != len(tiny.gcps) or (tiny.rpcs and not kept.rpcs)
+    if lost_points or not kept.same_place(tiny):
+        raise OutputError(
+            f"The format of {path.name} cannot hold this scene's georeferencing. "
+            "End the name in .tif."
+        )
+
+
+def _sidecars(path: Path, driver: str) -> dict[str, Path]:
+    header = {".hdr": path.with_suffix(".hdr")} if driver == "ENVI" else {}
+    return {".aux.xml": Path(f"{path}.aux.xml")} | header
+
+
+@contextmanager
+def _failures(path: Path) -> Iterator[None]:
+    try:
+        with rasterio.Env():
+            yield
+    except Exception as error:  # GDAL's error classes are private
+        raise OutputError(
+            f"{path} could not be written ({gdal.root_cause(error)}). Check that the disk has "
+            "room. Earlier results are intact."
+        ) from None
 
 
 class RasterWriter:
     """A staged raster: bands of float32 with NaN for no-data, or of bytes.
 
-    GDAL lays it out as a GeoTIFF, every pixel of which must then be written. `finish` converts it
-    if need be.
+    Call `create`, `write` and `finish`. It is written as a GeoTIFF, which `finish` converts if the
+    path names another format.
     """
 
     def __init__(self, staging: Staging, path: Path, grid: Grid) -> None:
-        if path.suffix.lower() not in RASTER_FORMATS:
-            raise OutputError(
-                f"{path.name} names a format that cannot hold the result: several named bands of "
-                f"decimal numbers. End the name in one of {', '.join(RASTER_FORMATS)}."
-            )
+        check_raster(staging, path, grid)
         self.path, self.grid = path, grid
         self._driver, self._creation = RASTER_FORMATS[path.suffix.lower()]
         self._final = staging.reserve(path)
-        self._tiff = self._final if self._driver == "GTiff" else staging.scratch_file(path.parent)
-        self._sidecars = {".aux.xml": Path(f"{path}.aux.xml")}
-        if self._driver == "ENVI":
-            self._sidecars[".hdr"] = path.with_suffix(".hdr")
-        self._sidecars = {end: staging.reserve(final) for end, final in self._sidecars.items()}
+        #: Where the GeoTIFF is until the staging is committed.
+        self.tiff = self._final if self._driver == "GTiff" else staging.scratch_file(path.parent)
+        self._sidecars = {
+            end: staging.reserve(file) for end, file in _sidecars(path, self._driver).items()
+        }
         for end in STALE_SIDECARS:
             staging.retire(Path(f"{path}{end}"))
         if self._driver == "HFA":
             staging.retire(path.with_suffix(".rrd"))
-        self._classes: Sequence[str] = ()
-        self._description, self._dtype, self._nodata = "", "float32", 0
-        #: None if GDAL has not laid the file out plainly, and so has to write it.
-        self._planes: Planes | None = None
-        if self._driver != "GTiff":
-            self._try_format(staging.scratch_file(path.parent), staging.scratch_file(path.parent))
-
-    @property
-    def staged_file(self) -> Path:
-        """The GeoTIFF, for as long as it is staged."""
-        return self._tiff
-
-    @contextmanager
-    def _failures(self, uses_gdal: bool = True) -> Iterator[None]:
-        try:
-            with rasterio.Env() if uses_gdal else nullcontext():
-                yield
-        except Exception as error:  # GDAL's error classes are private
-            raise OutputError(
-                f"{self.path} could not be written ({gdal.root_cause(error)}). Check that the "
-                "disk has room. Earlier results are intact."
-            ) from None
-
-    def _try_format(self, tiff: Path, converted: Path) -> None:
-        """Convert a tiny raster now, so as not to find after the work that the grid is lost."""
-        tiny = replace(self.grid, height=2, width=2)
-        with self._failures():
-            gdal.open_quietly(
-                tiff, "w", driver="GTiff", count=1, dtype="uint8", **tiny.profile()
-            ).close()
-            rasterio.shutil.copy(tiff, converted, driver=self._driver, **self._creation)
-            with gdal.open_quietly(converted) as raster:
-                kept = Grid.of(raster)
-        if (
-            not kept.same_place(tiny)
-            or len(kept.gcps) != len(tiny.gcps)
-            or (tiny.rpcs and not kept.rpcs)
-        ):
-            raise OutputError(
-                f"The format of {self.path.name} cannot hold this scene's georeferencing. "
-                "End the name in .tif."
-            )
+        self._batch: list[tuple[Window, Array]] = []
+        self._flushed: list[Window] = []
 
     def create(
         self,
@@ -107,74 +112,81 @@ class RasterWriter:
         nodata: int = 0,
         tags: dict[str, str] | None = None,
     ) -> None:
-        """Create the file, with a band for each name. A class is a name and a colour."""
-        self._classes = [name for name, _ in classes]
-        profile = self.grid.profile() | {"driver": "GTiff", "count": len(names)}
-        self._dtype, self._nodata = dtype, nodata
-        blank = nodata if dtype == "uint8" else np.nan
-        # GDAL fills a new file with its no-data value, but only makes room in one that has none.
-        is_large = self.grid.height * self.grid.width > MANY_PIXELS
-        profile |= {"dtype": dtype, "nodata": None if is_large else blank}
-        profile |= {"interleave": "band", "bigtiff": "IF_SAFER"}
-        with self._failures(), gdal.open_quietly(self._tiff, "w", **profile) as raster:
-            raster.descriptions = [
-                envi.safe_name(n) if self._driver == "ENVI" else n for n in names
-            ]
-            raster.update_tags(**tags or {})
-            if classes:
-                colours = {n: (*to_rgb(colour), 255) for n, (_, colour) in enumerate(classes, 1)}
-                raster.write_colormap(1, {0: (0, 0, 0, 0), **colours})
-        with self._failures():
-            if is_large:
-                with gdal.open_quietly(self._tiff, "r+") as raster:
-                    raster.nodata = blank
-            # Looking up the CRS would be most of the time that opening takes.
-            with gdal.open_quietly(self._tiff, driver="GTiff", georef_sources="NONE") as raster:
-                if raster.nodata is None:
-                    raise OSError("its header is incomplete")
-                self._planes = Planes.of(self._tiff, raster)
+        """Give the raster a band for each name. A class is a name and a colour."""
+        self._names = [envi.safe_name(n) if self._driver == "ENVI" else n for n in names]
+        self._classes, self._tags = classes, tags or {}
+        self._dtype, self._nodata = dtype, nodata if dtype == "uint8" else np.nan
 
     def write(self, window: Window, values: Array) -> None:
         """Write (bands, rows, columns)."""
         if self._dtype == "uint8" and values.dtype.kind == "f":
-            values = np.nan_to_num(values, nan=self._nodata).round().astype(np.uint8)
-        if self._planes:
-            with self._failures(uses_gdal=False):
-                self._planes.write(window, values)
-            return
-        # Closing frees GDAL's cache. It hides the errors that come then, hence the check.
-        with self._failures():
-            with gdal.open_quietly(self._tiff, "r+") as raster:
-                raster.write(values, window=window)
-            check_same(self._read(self._tiff, window), values)
+            values = np.nan_to_num(values, nan=self._nodata).round()
+        self._batch.append((window, values.astype(self._dtype, order="C")))
+        if sum(values.nbytes for _, values in self._batch) >= BATCH_BYTES:
+            self._flush()
 
-    def describe(self, text: str) -> None:
-        """Keep text in the file, under `DESCRIPTION_DOMAIN`, which a GIS does not show."""
-        self._description = text
-        with self._failures(), gdal.open_quietly(self._tiff, "r+") as raster:
-            raster.update_tags(ns=DESCRIPTION_DOMAIN, result=text)
+    def update(self, function: Callable[[Array], Array], progress: Progress) -> None:
+        """Replace all that has been written by a function of it."""
+        self._batch = [(window, function(values)) for window, values in self._batch]
+        windows = self._flushed.copy()
+        for done, window in enumerate(windows):
+            progress(done / len(windows))
+            with _failures(self.path), _open_pixels(self.tiff) as raster:
+                values = raster.read(window=window)
+            self.write(window, function(values))
 
-    def read(self, window: Window) -> Array:
-        """Return what has been written."""
-        with self._failures(uses_gdal=not self._planes):
-            return self._planes.read(window) if self._planes else self._read(self._tiff, window)
-
-    @staticmethod
-    def _read(path: Path, window: Window) -> Array:
-        with gdal.open_quietly(path) as raster:
-            return raster.read(window=window)
-
-    def finish(self) -> None:
-        """Bring the raster into its format, with its sidecars."""
+    def _new_file(self) -> Any:
+        row_bytes = self.grid.width * np.dtype(self._dtype).itemsize
+        raster = gdal.open_quietly(
+            self.tiff,
+            "w",
+            driver="GTiff",
+            count=len(self._names),
+            dtype=self._dtype,
+            nodata=self._nodata,
+            interleave="band",
+            blockysize=min(max(STRIP_BYTES // row_bytes, 1), self.grid.height),
+            bigtiff="IF_SAFER",
+            **self.grid.profile(),
+        )
+        raster.descriptions = self._names
+        raster.update_tags(**self._tags)
         if self._classes:
-            _write_class_names(Path(f"{self._tiff}.aux.xml"), self._classes)
+            colours = {n: (*to_rgb(colour), 255) for n, (_, colour) in enumerate(self._classes, 1)}
+            raster.write_colormap(1, {0: (0, 0, 0, 0), **colours})
+        return raster
+
+    def _flush(self) -> None:
+        with _failures(self.path):
+            with gdal.open_quietly(self.tiff, "r+") if self._flushed else self._new_file() as file:
+                for window, values in self._batch:
+                    file.write(values, window=window)
+            with _open_pixels(self.tiff) as file:
+                for window, values in self._batch:
+                    check_same(file.read(window=window), values)
+        self._flushed += [window for window, _ in self._batch]
+        self._batch = []
+
+    def finish(self, description: str = "") -> None:
+        """Complete the raster in its format, with its sidecars.
+
+        A `description` is stored under `DESCRIPTION_DOMAIN`, which a GIS does not show.
+        """
+        if self._batch:
+            self._flush()
+        if description:
+            with _failures(self.path), gdal.open_quietly(self.tiff, "r+") as raster:
+                raster.update_tags(ns=DESCRIPTION_DOMAIN, result=description)
+        if self._classes:
+            _write_class_names(Path(f"{self.tiff}.aux.xml"), [name for name, _ in self._classes])
         if self._driver != "GTiff":
-            with self._failures():
-                rasterio.shutil.copy(self._tiff, self._final, driver=self._driver, **self._creation)
+            with _failures(self.path):
+                rasterio.shutil.copy(self.tiff, self._final, driver=self._driver, **self._creation)
                 for window in strips(self.grid):
-                    check_same(self._read(self._final, window), self._read(self._tiff, window))
-                if self._description:  # a copy takes only the default domain along
-                    _add_description(Path(f"{self._final}.aux.xml"), self._description)
+                    with gdal.open_quietly(self._final) as copy, _open_pixels(self.tiff) as tiff:
+                        check_same(copy.read(window=window), tiff.read(window=window))
+                if description:  # a copy takes only the default domain along
+                    _add_description(Path(f"{self._final}.aux.xml"), description)
         if Path(f"{self._final}.aux.xml").exists():
             Path(f"{self._final}.aux.xml").replace(self._sidecars[".aux.xml"])
         if self._driver == "ENVI":
@@ -183,9 +195,15 @@ class RasterWriter:
             self._sidecars[".hdr"].write_bytes(header.replace(bytes(self._final), own_name))
 
 
+def _open_pixels(tiff: Path) -> Any:
+    """Open a GeoTIFF without its CRS, since looking that up is most of the time it takes."""
+    return gdal.open_quietly(tiff, driver="GTiff", georef_sources="NONE")
+
+
 def check_same(found: Array, wanted: Array) -> None:
     """Fail unless what was read back is what was written. GDAL hides errors on closing."""
-    same = found.tobytes() == wanted.tobytes()  # but a format may store NaN with other bits
+    bits = f"u{wanted.itemsize}"  # the quick test. But a format may store NaN with other bits
+    same = np.array_equal(found.view(bits), wanted.view(bits))
     if not (same or np.array_equal(found, wanted, equal_nan=True)):
         raise OSError("what was read back is not what was written")
 

@@ -446,7 +446,7 @@ class Panel(QgsDockWidget):
     # Runs
 
     def _merge(self) -> None:
-        from ...core.jobs.merge import as_list
+        from ...core.result.merging import as_list
 
         if self.ui.table.names == self.inspection.result.materials.names:
             return self.ui.say("Change a name first. Materials that get one name are merged.")

@@ -12,9 +12,9 @@ from qgis.PyQt.QtCore import QObject, QTimer, QUrl
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QComboBox, QDoubleSpinBox, QSpinBox, QWidget
 
+from ...core.jobs.plots import COUNT as PLOT_COUNT
 from ...core.monitor import Monitor
 from ...core.notices import RRLbSError
-from ...core.options import DEFAULT_PLOT_COUNT, PLOT_COUNT
 from ...processing_provider import groups
 from ...processing_provider.parameters import is_temporary
 from . import project, runs
@@ -44,7 +44,7 @@ class PlotsControls(QWidget):
         self.layers.setSizeAdjustPolicy(policy)
         self.count = QSpinBox()
         self.count.setRange(int(PLOT_COUNT.low), int(PLOT_COUNT.high))
-        self.count.setValue(DEFAULT_PLOT_COUNT)
+        self.count.setValue(PLOT_COUNT.default)
         self.count.setToolTip(PLOT_COUNT.label)
         self.draw = button("Draw", "Draw a probability sample of pixels, as a new layer")
         self.fill = button("Fill in", "Step through the plots over your imagery, and enter shares")

@@ -12,8 +12,8 @@ import rrlbs
 from rrlbs.cli import terminal
 from rrlbs.cli.arguments import parse
 from rrlbs.cli.main import main
-from rrlbs.core.options import JOB_OPTIONS, SPECS
-from support import COMMAND, PROGRESS_LINE, read_raster, run
+from rrlbs.core.options import OPTIONS
+from support import COMMAND, JOB_OPTIONS, PROGRESS_LINE, read_raster, run
 
 pytestmark = pytest.mark.windows
 
@@ -26,7 +26,7 @@ def test_every_help_prints_each_option_as_written(command, capsys, monkeypatch):
     printed = capsys.readouterr().out
     assert stopped.value.code == 0 and printed.startswith(f"usage: rrlbs {command}")
     for name in JOB_OPTIONS.get(command, ()):
-        assert SPECS[name].help in printed
+        assert OPTIONS[name].help in printed
 
 
 def test_the_command_gives_what_python_gives(tmp_path, scene):

@@ -10,7 +10,7 @@ from rrlbs.core.io.open import open_scenes
 from rrlbs.core.io.raster import RawCube
 from rrlbs.core.monitor import Monitor, no_progress
 from rrlbs.core.options import Options
-from rrlbs.core.runtime import runner
+from rrlbs.core.runtime import start_runner
 from rrlbs.core.sample import take_sample
 from support import mix, write_envi, write_raster
 
@@ -19,7 +19,10 @@ CUBE = np.tile((mix(3, 20, 40).cube.clip(0.001) * 5000).astype("int16"), (1, 25,
 
 def sampled(source, **given):
     options, monitor = Options(**given), Monitor()
-    with open_scenes([source], options, monitor) as scenes, runner(options, monitor) as workers:
+    with (
+        open_scenes([source], options, monitor) as scenes,
+        start_runner(options, monitor) as workers,
+    ):
         return take_sample(scenes, workers, no_progress, 1000, by_transects=True)
 
 

@@ -8,8 +8,8 @@ import rasterio
 
 import rrlbs
 from qgis_support import run_as_task
-from rrlbs.core.options import JOB_OPTIONS
 from support import (
+    JOB_OPTIONS,
     contents,
     purest_points,
     read_raster,
@@ -302,7 +302,7 @@ def test_messages_name_the_dialogs_labels_and_experiments_are_hidden(app, scene,
 
 def test_every_flag_in_a_message_has_a_label(app):
     from rrlbs.core.notices import Notice
-    from rrlbs.core.options import SPECS
+    from rrlbs.core.options import OPTIONS
     from rrlbs.processing_provider.parameters import with_labels
 
     cover = app.processingRegistry().algorithmById("rrlbs:cover")
@@ -310,7 +310,7 @@ def test_every_flag_in_a_message_has_a_label(app):
     assert with_labels(field, cover) == "Set the field (“Class field”)."
     standard = Notice("any", "Tick some (--classes).", parameter="standard_classes")
     assert with_labels(standard, cover) == "Tick some (“Standard classes”)."
-    for name, spec in SPECS.items():
+    for name, spec in OPTIONS.items():
         label = with_labels(Notice("any", f"use --{name.replace('_', '-')}"), cover)
         assert label.startswith(f"use “{spec.label}") or name == "mask"
 

@@ -9,8 +9,8 @@ import warnings
 import pytest
 
 import rrlbs
-from rrlbs.core.options import EXPERIMENT_SPECS, JOB_OPTIONS, SPECS, Experiment, Options
-from support import ROOT
+from rrlbs.core.options import EXPERIMENT_OPTIONS, OPTIONS, Experiment, Options
+from support import JOB_OPTIONS, ROOT
 
 FUNCTIONS = [name for name in rrlbs.__all__ if name.islower()]
 
@@ -19,9 +19,11 @@ FUNCTIONS = [name for name in rrlbs.__all__ if name.islower()]
 def test_the_keywords_are_the_jobs_options_with_their_defaults(job):
     expected = {name: getattr(Options, name) for name in JOB_OPTIONS[job]}
     if job == "compare":
-        expected |= {name: getattr(Experiment, name) for name in EXPERIMENT_SPECS}
+        expected |= {name: getattr(Experiment, name) for name in EXPERIMENT_OPTIONS}
     parameters = inspect.signature(getattr(rrlbs, job)).parameters
-    found = {name: p.default for name, p in parameters.items() if name in SPECS | EXPERIMENT_SPECS}
+    found = {
+        name: p.default for name, p in parameters.items() if name in OPTIONS | EXPERIMENT_OPTIONS
+    }
     assert found == expected
     assert all(p.kind != p.VAR_KEYWORD for p in parameters.values())
 

@@ -18,7 +18,7 @@ from rrlbs.core.io.open import open_scenes
 from rrlbs.core.io.vectors import read_features
 from rrlbs.core.monitor import Monitor, no_progress
 from rrlbs.core.options import Options
-from rrlbs.core.runtime import runner
+from rrlbs.core.runtime import start_runner
 from rrlbs.core.sample import take_sample
 from support import UTM, point, write_features, write_raster, write_spectra
 
@@ -43,7 +43,7 @@ def write(path, cube, **profile):
 def sampled(scenes, samples=None, field="class"):
     """Return the sample, the labels' names and spectra, and the warnings."""
     options, monitor, read = Options(), Monitor(), (None, None)
-    with open_scenes(scenes, options, monitor) as opened, runner(options, monitor) as workers:
+    with open_scenes(scenes, options, monitor) as opened, start_runner(options, monitor) as workers:
         sample = take_sample(opened, workers, no_progress)
         if samples:
             layer = layer_for(samples, [opened[0].info.grid], field, True, no_progress)

@@ -18,7 +18,7 @@ from rrlbs.core.result.staging import PREFIX, staged
 pytestmark = pytest.mark.windows
 HOLD = """
 import sys, pathlib
-from rrlbs.core.results.staging import staged
+from rrlbs.core.result.staging import staged
 with staged([], False) as files:
     files.reserve(pathlib.Path(sys.argv[1], "held")).touch()
     print(flush=True)

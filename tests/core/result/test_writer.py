@@ -1,4 +1,7 @@
 import os
+import pickle
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -8,6 +11,7 @@ from rasterio.windows import Window
 
 from rrlbs import OutputError
 from rrlbs.core.io.grid import Grid
+from rrlbs.core.monitor import no_progress
 from rrlbs.core.result.staging import staged
 from rrlbs.core.result.writer import RasterWriter
 from support import UTM, contents
@@ -39,7 +43,10 @@ def test_each_format_keeps_names_grid_and_no_data(tmp_path, suffix, driver):
 
 @pytest.mark.parametrize("shape", [(1, 1), (37, 41), (700, 3), (333, 401), (2, 60_001)])
 @pytest.mark.parametrize(("dtype", "count"), [("float32", 1), ("float32", 3), ("uint8", 3)])
-def test_gdal_reads_what_was_written_without_it(tmp_path, shape, dtype, count):
+@pytest.mark.parametrize("batch_bytes", [1, 2**30])
+def test_what_was_written_is_read(tmp_path, monkeypatch, shape, dtype, count, batch_bytes):
+    monkeypatch.setattr("rrlbs.core.result.writer.BATCH_BYTES", batch_bytes)
+    monkeypatch.setenv("GDAL_TIFF_ENDIANNESS", "BIG" if count == 3 else "NATIVE")
     rng, (height, width) = np.random.default_rng(0), shape
     values = rng.uniform(0, 255, (count, *shape)).astype(dtype)
     row, column = height // 2, width // 3
@@ -51,12 +58,36 @@ def test_gdal_reads_what_was_written_without_it(tmp_path, shape, dtype, count):
             part = values[(slice(None), *window.toslices())]
             if part.size:
                 writer.write(window, part)
-                np.testing.assert_array_equal(writer.read(window), part)
+        writer.update(lambda written: written // 2, no_progress)
         writer.finish()
     with rasterio.open(tmp_path / "map.tif") as raster:
-        np.testing.assert_array_equal(raster.read(), values)
+        np.testing.assert_array_equal(raster.read(), values // 2)
         np.testing.assert_equal(raster.nodata, 0 if dtype == "uint8" else np.nan)
         assert (raster.crs, raster.descriptions) == (GRID.crs, tuple("abc"[:count]))
+
+
+def test_a_failure_that_gdal_hides_on_closing_is_caught(tmp_path):
+    resource = pytest.importorskip("resource", reason="only Unix limits the size of files")
+    grid, limits = (
+        Grid(100, 100, GRID.transform, GRID.crs),
+        resource.getrlimit(resource.RLIMIT_FSIZE),
+    )
+    script = f"""
+import resource, numpy, pathlib, pickle, rasterio.windows, sys
+from rrlbs.core.result.staging import staged
+from rrlbs.core.result.writer import RasterWriter
+with staged((), True) as staging:
+    writer = RasterWriter(staging, pathlib.Path("map.tif"), pickle.load(sys.stdin.buffer))
+    writer.create(["a"])
+    writer.write(rasterio.windows.Window(0, 0, 100, 100), numpy.ones((1, 100, 100), "f4"))
+    resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, {limits[1]}))
+    writer.finish()
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", script], input=pickle.dumps(grid), cwd=tmp_path, capture_output=True
+    )
+    assert b"OutputError: map.tif could not be written" in done.stderr
+    assert not list(tmp_path.iterdir())
 
 
 def test_formats_that_cannot_hold_the_result(tmp_path):

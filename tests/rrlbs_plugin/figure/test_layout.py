@@ -44,9 +44,9 @@ def make(project, folder, names, shape=(24, 24), scene=True, has_gaps=False, **g
 
     legend = [(name, material_colour(n)) for n, name in enumerate(names)]
     classes = np.broadcast_to(np.arange(shape[1]) * len(names) // shape[1], (1, *shape))
-    main = load("main", (classes + 1).astype("uint8"), styles.dominant(legend))
+    main = load("main", (classes + 1).astype("uint8"), styles.of_raster("dominant", legend))
     fractions = [
-        load(f"f{n}", (classes == n).astype("float32"), styles.first_fraction([entry]))
+        load(f"f{n}", (classes == n).astype("float32"), styles.of_raster("abundance", [entry]))
         for n, entry in enumerate(legend)
     ]
     picture = load(

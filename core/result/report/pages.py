@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from ..arrays import Array
-from ..legend import GUIDANCE_RAMP, RESIDUAL_RAMP, area_texts, material_colour
-from ..spectra.dimensionality import Count
-from ..survey.estimation import PIXELS, Accuracy, Comparison, misplaced_share
-from ..version import VERSION
+from ...arrays import Array
+from ...legend import GUIDANCE_RAMP, RESIDUAL_RAMP, area_texts, material_colour
+from ...spectra.dimensionality import Count
+from ...survey.estimation import PIXELS, Accuracy, Comparison, misplaced_share
+from ...version import VERSION
 from . import charts, verdict
 
 

@@ -18,9 +18,9 @@ from matplotlib.figure import Figure
 from matplotlib.image import imsave
 from matplotlib.ticker import MaxNLocator
 
-from ..arrays import Array
-from ..legend import material_colour, to_rgb
-from ..spectra.dimensionality import Count
+from ...arrays import Array
+from ...legend import material_colour, to_rgb
+from ...spectra.dimensionality import Count
 
 #: Small maps are enlarged by whole steps, since not every viewer keeps pixels sharp.
 SHOWN_SIDE = 300

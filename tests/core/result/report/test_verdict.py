@@ -1,6 +1,6 @@
 import numpy as np
 
-from rrlbs.core.report.verdict import Evidence, next_step, reliability
+from rrlbs.core.result.report.verdict import Evidence, next_step, reliability
 
 NAMES, UNCHECKED = ["roof", "water"], "The maps have not been checked against the ground."
 
@@ -27,7 +27,7 @@ def test_the_weakest_finding_leads_and_a_small_residual_is_not_praised():
 
 
 def test_a_kind_is_no_reason_to_merge():
-    assert next_step("unmix", NAMES, evidence()) == (
+    assert next_step(NAMES, evidence(), is_blind=True) == (
         "Compare each material's map and spectrum with what you know of the ground, and name it "
         "with Rename and merge. Its kind is only a guess from the spectrum's shape."
     )

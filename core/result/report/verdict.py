@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..survey.estimation import Accuracy
+from ...arrays import Array
+from ...survey.estimation import Accuracy
 
 #: The first sentence names this many materials.
 MOST_NAMED = 6
@@ -38,22 +38,13 @@ def _listed(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
-def found(job: str, labels: Sequence[str], percents: Array) -> str:
+def found(basis: str, labels: Sequence[str], percents: Array) -> str:
     """Say what covers the scene, most first."""
     order = np.argsort(-percents, kind="stable")
     items = [f"{percents[k]:.0f}% {labels[k]}" for k in order[:MOST_NAMED]]
     if len(order) > MOST_NAMED:
         items.append(f"{percents[order[MOST_NAMED:]].sum():.0f}% in {len(order) - MOST_NAMED} more")
-    means = {
-        "unmix": "From the image alone",
-        "abundance": "By the library's spectra",
-        "cover": "By the labelled spectra",
-        "plots": "As mapped",
-        "apply": "By the earlier result's model",
-        "change": "By the earlier result's model",
-        "merge": "With the earlier result's materials renamed and merged",
-    }
-    return f"{means[job]}, the scene is {_listed(items)}."
+    return f"{basis}, the scene is {_listed(items)}."
 
 
 def _weaknesses(names: Sequence[str], evidence: Evidence) -> Iterator[tuple[float, str]]:
@@ -113,7 +104,7 @@ def corrected(areas: Sequence[Any]) -> str:
     return f"Corrected by the ground, with 95% bounds, the scene is {_listed(items)}."
 
 
-def next_step(job: str, names: Sequence[str], evidence: Evidence) -> str:
+def next_step(names: Sequence[str], evidence: Evidence, is_blind: bool) -> str:
     """Say what would most improve the result."""
     if (evidence.unexplained_share or 0) > MANY_UNEXPLAINED:
         return (
@@ -131,7 +122,7 @@ def next_step(job: str, names: Sequence[str], evidence: Evidence) -> str:
             f"{names[first]} mapped as {names[second]}. It needs more pure samples of "
             f"{_listed(wanted)}. For areas that you can state, draw plots and check the map."
         )
-    if job == "unmix":
+    if is_blind:
         return (
             "Compare each material's map and spectrum with what you know of the ground, and name "
             "it with Rename and merge. Its kind is only a guess from the spectrum's shape."

@@ -2,25 +2,39 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..legend import CHANGED_COLOURS, GUIDANCE_RAMP, RESIDUAL_RAMP, legend_label
-from ..model.materials import Materials
-from ..model.model import Diagnostics
-from ..radiometry import FALSE_ALARMS
-from ..survey.estimation import accuracy_of
-from ..unmixing.problem import Factorisation
+from ...arrays import Array
+from ...io.decoder import runs
+from ...legend import CHANGED_COLOURS, GUIDANCE_RAMP, RESIDUAL_RAMP, legend_label
+from ...model.materials import Materials
+from ...model.model import Diagnostics
+from ...monitor import Monitor
+from ...radiometry import FALSE_ALARMS
+from ...survey.estimation import accuracy_of
+from ...unmixing.problem import Factorisation
+from ..result import Result
 from . import charts, pages, verdict
 from .pages import render
 
 #: The page details this many later dates, the last among them. The tables have all.
 MOST_DETAILED = 6
+#: With more materials than this, only the composite is shown.
+MOST_MATERIAL_MAPS = 24
+_REASONS = {
+    "noisy": "Noisy: kept, but they count for little",
+    "constant": "Constant: the same value in every pixel",
+    "no data": "No data in any pixel",
+    "many holes": "Too many pixels have no data",
+    "flagged bad": "Flagged as bad in the file",
+    "not a spectral band": "Named as a quality, thermal, index or other such layer",
+    "alpha band": "Transparency, not a measurement",
+    "excluded by the user": "Left out at your request",
+    "not in the library": "The library has no value there",
+}
 
 
 def over_time(dates: Sequence[tuple[str, str, Sequence[Any]]], colours: Sequence[str]) -> str:
@@ -51,7 +65,7 @@ def later_dates(
     materials: Materials,
     check_cancelled: Callable[[], None],
 ) -> list[dict[str, Any]]:
-    """Return what `change.html` shows of each later date."""
+    """Return what `dates.html` shows of each later date."""
     pairs, shown = list(zip(changes, inputs)), []
     for figures, entry in pairs[: MOST_DETAILED - 1] + pairs[MOST_DETAILED - 1 :][-1:]:
         check_cancelled()
@@ -68,21 +82,6 @@ def later_dates(
     return shown
 
 
-#: With more materials than this, only the composite is shown.
-MOST_MATERIAL_MAPS = 24
-_REASONS = {
-    "noisy": "Noisy: kept, but they count for little",
-    "constant": "Constant: the same value in every pixel",
-    "no data": "No data in any pixel",
-    "many holes": "Too many pixels have no data",
-    "flagged bad": "Flagged as bad in the file",
-    "not a spectral band": "Named as a quality, thermal, index or other such layer",
-    "alpha band": "Transparency, not a measurement",
-    "excluded by the user": "Left out at your request",
-    "not in the library": "The library has no value there",
-}
-
-
 class Entry(NamedTuple):
     """A material in the legend."""
 
@@ -96,43 +95,22 @@ class Entry(NamedTuple):
         return legend_label(self.name, self.kind)
 
 
-@dataclass(frozen=True)
 class Page:
     """What the page of a run shows."""
 
-    job: str
-    method: str | None
-    stems: list[str]
-    #: As `run.json` has them.
-    inputs: list[dict[str, Any]]
-    materials: Materials
-    diagnostics: Diagnostics
-    #: For each reason, the runs of bands that it holds for, as slices from 0.
-    bad_bands: dict[str, list[tuple[int, int]]]
-    areas: Sequence[Any]
-    #: The stems that each set of small maps shows, and the maps by their kind.
-    previews: list[tuple[list[str], dict[str, Array]]]
-    warnings: list[str]
-    command: str
-    #: Whether a mask was used that the command does not name.
-    further_masks: bool
-    #: Of the scenes, for previews that come with none.
-    pictures: Sequence[str]
-    #: If the inputs are dates: each one's date, stem and areas. And the later ones' `Changes`.
-    dates: Sequence[tuple[str, str, Sequence[Any]]] = ()
-    changes: Sequence[Any] = ()
-
-    @property
-    def legend(self) -> list[Entry]:
-        """Each material's name, kind and colour."""
-        materials = self.materials
-        return list(map(Entry, materials.names, materials.kinds, materials.colours))
-
-
-def pictures_in(page: bytes) -> list[str]:
-    """Return the pictures of the scenes in an earlier page."""
-    found = re.findall(rb'src="(data:image/png;base64,[\w+/=]+)" alt="The scene"', page)
-    return [address.decode() for address in found]
+    def __init__(self, result: Result, monitor: Monitor) -> None:
+        record, materials = result.record, result.materials
+        self.basis, self.method = result.basis, record["options"].get("method")
+        self.stems, self.inputs, self.command = result.stems, record["inputs"], record["command"]
+        self.materials, self.areas, self.changes = materials, result.areas, result.changes
+        self.legend = list(map(Entry, materials.names, materials.kinds, materials.colours))
+        self.diagnostics = result.model.diagnostics if result.model else Diagnostics()
+        self.warnings = [notice.text for notice in monitor.warnings]
+        #: If the inputs are dates: each one's date, stem and areas.
+        self.dates = result.dated_areas if result.are_dates else []
+        #: Whether a mask was used that the command does not name.
+        named = bool(record["options"].get("mask"))
+        self.further_masks = any(entry["masks"] > named for entry in record["inputs"])
 
 
 def _maps(stems: list[str], layers: dict[str, Array], colours: list[str], each: bool) -> dict:
@@ -153,7 +131,9 @@ def _maps(stems: list[str], layers: dict[str, Array], colours: list[str], each: 
     return maps | {"materials": [charts.ramp(band, ("#FFFFFF", c), 1) for band, c in shown]}
 
 
-def _band_ranges(runs: Sequence[tuple[int, int]], wavelengths: Array) -> str:
+def _band_ranges(materials: Materials, reason: str) -> str:
+    wavelengths = materials.wavelengths
+
     def span(first: float, last: float) -> str:
         return f"{first:.0f}" if first == last else f"{first:.0f}–{last:.0f}"
 
@@ -164,7 +144,7 @@ def _band_ranges(runs: Sequence[tuple[int, int]], wavelengths: Array) -> str:
             if wavelengths[start] > 0
             else ""
         )
-        for start, end in runs
+        for start, end in runs(materials.reasons == reason)
     )
 
 
@@ -175,7 +155,7 @@ def _sentences(page: Page, check: pages.Checked | None) -> list[str]:
         shares = np.nan_to_num([area.percent for area in page.areas])
         return [
             " ".join([weakest, *verdict.about_warnings(len(page.warnings))]),
-            verdict.corrected(page.areas) or verdict.found("plots", labels, shares),
+            verdict.corrected(page.areas) or verdict.found("As mapped", labels, shares),
             "For narrower bounds and a better map, draw and fill in more plots.",
         ]
     weakest, found, next_step = _unchecked_sentences(page)
@@ -204,8 +184,8 @@ def _unchecked_sentences(page: Page) -> list[str]:
     )
     return [
         verdict.reliability(names, evidence),
-        verdict.found(page.job, [entry.label for entry in page.legend], evidence.shares),
-        verdict.next_step(page.job, names, evidence),
+        verdict.found(page.basis, [entry.label for entry in page.legend], evidence.shares),
+        verdict.next_step(names, evidence, is_blind=fit is not None),
     ]
 
 
@@ -228,16 +208,17 @@ def _class_charts(page: Page, check_cancelled: Callable[[], None]) -> Iterator[s
         yield charts.class_spectra(materials.wavelengths, members, colour, np.nanmax(spectra))
 
 
-def result_page(page: Page, check_cancelled: Callable[[], None]) -> bytes:
-    """Return `report.html`."""
+def result_page(
+    result: Result, previews: list[tuple[list[str], dict[str, Array]]], monitor: Monitor
+) -> bytes:
+    """Return `report.html`. Each preview has the stems of its inputs, and their small maps."""
+    page, check_cancelled = Page(result, monitor), monitor.check
     materials, fit, count = page.materials, page.diagnostics.fit, page.diagnostics.count
     few = len(materials.names) <= MOST_MATERIAL_MAPS
     maps: list[dict[str, Any]] = []
-    for preview in page.previews:
+    for preview in previews:
         check_cancelled()
         maps.append(_maps(*preview, materials.colours, few and not maps))
-    for shown, picture in zip(maps, page.pictures if len(page.pictures) == len(maps) else ()):
-        shown.setdefault("picture", picture)
     convergence = None
     if fit and fit.objective:
         curve = ("", np.array(fit.objective), fit.resolved.get("iterations", 0))
@@ -266,8 +247,8 @@ def result_page(page: Page, check_cancelled: Callable[[], None]) -> bytes:
         class_spectra=class_spectra,
         weights=charts.band_weights(materials.wavelengths, materials.weights),
         bad_bands=[
-            (_REASONS.get(reason, reason), _band_ranges(runs, materials.wavelengths))
-            for reason, runs in page.bad_bands.items()
+            (_REASONS.get(reason, reason), _band_ranges(materials, reason))
+            for reason in sorted(set(materials.reasons) - {""})
         ],
         convergence=convergence,
         agreement=_agreement(fit),
