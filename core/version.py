@@ -1,6 +1,6 @@
 """The version. A test keeps `metadata.txt` in step with it."""
 
-VERSION = "0.3.0"
+VERSION = "0.4.0"
 #: Of `run.json` and the result folder that it describes.
 FORMAT_VERSION = 1
 #: Of `model.json`.

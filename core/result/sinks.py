@@ -216,8 +216,9 @@ class FileSink:
         # The record is reserved last, and so is moved into place last.
         *tables, run = _with_header(self._shared)
         parts = {key: staging.reserve(_with_header(self._shared)[key]) for key in tables}
-        with monitor.stage("writing", 0.95, 1) as progress:
+        with monitor.stage("adding up", 0.95, 0.96) as progress:
             result.areas = with_plots(result, add_up(result, self.totals, progress), monitor.warn)
+        with monitor.stage("writing", 0.96, 1):
             self._write_tables(result, parts)
             if not result.are_dates:
                 self._write_mosaics()

@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 import threading
@@ -6,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+import rrlbs
 from rrlbs.core.monitor import no_progress
 from rrlbs.core.notices import Cancelled
 from rrlbs.core.threads import MAX_THREADS, concurrently, in_threads, thread_limit
@@ -111,3 +113,17 @@ def test_cancelling_stops_the_second_step(first):
 def test_an_error_in_the_second_step_reaches_the_caller():
     with pytest.raises(ZeroDivisionError):
         concurrently(lambda _: None, lambda _: 1 / 0, no_progress)
+
+
+@pytest.mark.parametrize("job", ["unmix", "archive"])
+def test_one_worker_starts_no_thread(tmp_path, scene, monkeypatch, job):
+    model = rrlbs.unmix(scene, 3)
+    started, start = [], threading.Thread.start
+    monkeypatch.setattr(threading.Thread, "start", lambda self: started.append(self) or start(self))
+    for workers in (1, 2):
+        settings = {"output": tmp_path / str(workers), "workers": workers, "block_pixels": 200}
+        if job == "unmix":
+            rrlbs.unmix(scene, 3, intervals=True, **settings)
+        else:
+            rrlbs.apply([scene, shutil.copy(scene, tmp_path / "other.tif")], model, **settings)
+        assert bool(started) == (workers > 1)

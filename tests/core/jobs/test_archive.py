@@ -4,15 +4,22 @@ import json
 import os
 import shutil
 import signal
-import subprocess
-import time
 
 import numpy as np
 import pytest
 import rasterio
 
 import rrlbs
-from support import COMMAND, contents, mix, read_raster, read_table, run, write_raster
+from support import (
+    PATIENCE,
+    contents,
+    mix,
+    read_raster,
+    read_table,
+    run,
+    run_until,
+    write_raster,
+)
 
 COUNT, SIDE = 12, 24
 MAPS = {"abundance.tif", "guidance.tif", "residual.tif", "picture.tif", "areas.csv", "scene.json"}
@@ -133,9 +140,8 @@ def test_a_whole_run_takes_new_scenes_and_is_redone_only_with_overwrite(land, ti
 def test_the_same_command_resumes_after_a_kill(land, tiles, tmp_path):
     out = tmp_path / "out"
     words = ["apply", tiles, "--model", land.model, "-o", out, "--block-pixels", 12, "--no-report"]
-    with subprocess.Popen([*COMMAND, *map(str, words)]) as process:
-        while process.poll() is None and not list(out.glob("[0-9]*")):
-            time.sleep(0.005)
+    words += ["--workers", 2]
+    with run_until(out, "[0-9]*", *words) as process:
         process.kill()
     first = finished(out)
     assert 0 < len(first) < COUNT and not (out / "run.json").exists()
@@ -151,6 +157,7 @@ def test_on_a_cluster_whose_worker_is_killed(land, tiles, tmp_path):
     settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with distributed.LocalCluster(n_workers=2, processes=True, **settings) as cluster:
         with distributed.Client(cluster, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=PATIENCE)
             alive = list(client.run(os.getpid).values())
 
         def kill(done, stage):

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import rrlbs
-from support import as_array, mix, require, write_spectra
+from support import PATIENCE, as_array, mix, require, write_spectra
 
 #: It loads a page in a frame and reports what the browser made of it.
 PROBE = """<iframe src="{page}" width="1000"></iframe><pre id="found"></pre><script>
@@ -38,7 +38,7 @@ def browse(tmp_path):
         flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
         flags += [f"--user-data-dir={tmp_path / 'profile'}", "--dump-dom"]
         command = [chromium, *flags, (tmp_path / "probe.html").as_uri()]
-        dom = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
+        dom = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE).stdout
         found = json.loads(unescape(re.search(r'<pre id="found">(.*?)</pre>', dom, re.S)[1]))
         assert all(width > 0 and source == "data:" for width, source in found["images"])
         assert found["foreign"] == 0 and found["overflow"] <= 0
