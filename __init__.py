@@ -3,35 +3,17 @@
 Nothing is imported until it is used, so that QGIS can load the plugin without its dependencies.
 """
 
+# The star imports give type checkers the names in `__all__`, and are never run.
+# ruff: noqa: F403, F405
 from __future__ import annotations
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from .core.api import (
-        RRLbS,
-        abundance,
-        apply,
-        change,
-        compare,
-        count,
-        cover,
-        demo,
-        evaluate,
-        identify,
-        merge,
-        plots,
-        unmix,
-    )
-    from .core.notices import (
-        Cancelled,
-        InputError,
-        OptionError,
-        OutputError,
-        RRLbSError,
-        RRLbSWarning,
-    )
+    from .core.api.estimator import RRLbS
+    from .core.api.functions import *
+    from .core.notices import *
 
 __all__ = [
     "Cancelled",
@@ -68,10 +50,12 @@ def __getattr__(name: str) -> Any:
 
     if name == "__version__":
         return import_module(".core.version", __name__).VERSION
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    errors = import_module(".core.notices", __name__)
-    return getattr(errors if hasattr(errors, name) else import_module(".core.api", __name__), name)
+    if name in __all__:
+        for source in (".core.notices", ".core.api.functions", ".core.api.estimator"):
+            module = import_module(source, __name__)
+            if hasattr(module, name):
+                return getattr(module, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

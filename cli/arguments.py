@@ -15,7 +15,7 @@ from ..core.result.destinations import Destinations
 from ..core.version import VERSION
 
 COMMANDS = {job.name: job for job in JOBS if job.only != "qgis"}
-#: By an argument's kind. Any other stands for a FILE, and is kept as text.
+#: The placeholder and the type for each kind of argument. Other kinds are a FILE, kept as text.
 _METAVARS = {
     **{"int": "N", "float": "X", "text": "TEXT", "choice": "NAME"},
     **dict.fromkeys(("folder", "folder output", "destinations"), "DIR"),

@@ -20,8 +20,8 @@ from .terminal import Terminal
 SUCCESS, FAILURE, WRONG_CALL, SIGNALLED = 0, 1, 2, 128
 
 
-def _note(signals: list[int], number: int, frame: Any) -> None:
-    """Note Ctrl-C or a polite kill, so that the job can cancel itself. A second one raises.
+def _record_signal(signals: list[int], number: int, frame: Any) -> None:
+    """Record Ctrl-C or SIGTERM, so that the job can cancel itself. A second one raises.
 
     An exception at once might come within GDAL's logging callback, and not unwind the job.
     """
@@ -30,7 +30,7 @@ def _note(signals: list[int], number: int, frame: Any) -> None:
         raise KeyboardInterrupt
 
 
-def _stopped(status: int, is_the_program: bool) -> int:
+def _exit_now(status: int, is_the_program: bool) -> int:
     """Leave at once. An orderly exit would wait for the blocks that are under way."""
     if is_the_program:
         sys.stderr.flush()
@@ -51,7 +51,7 @@ def main(words: Sequence[str] | None = None) -> int:
     arguments, terminal = parse(words), Terminal(sys.stderr)
     signals: list[int] = []
     try:
-        with stop_signals(partial(_note, signals)):
+        with stop_signals(partial(_record_signal, signals)):
             expand(arguments)
             job, given = COMMANDS[arguments.command], keywords(arguments)
             found = job.function(**given, monitor=terminal.monitor(lambda: bool(signals)))
@@ -59,7 +59,7 @@ def main(words: Sequence[str] | None = None) -> int:
     except (Cancelled, KeyboardInterrupt) as stop:
         state = str(stop).removeprefix("Cancelled. ") or "No result is left half written."
         terminal.say(f"rrlbs: interrupted. {state}")
-        return _stopped(SIGNALLED + (signals[0] if signals else signal.SIGINT), words is None)
+        return _exit_now(SIGNALLED + (signals[0] if signals else signal.SIGINT), words is None)
     except MemoryError:
         terminal.say("rrlbs: error: out of memory. Try --workers 1, or a smaller --block-pixels.")
         return FAILURE

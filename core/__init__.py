@@ -1,5 +1,5 @@
 """The georeferenced unmixing core. It knows nothing of QGIS or Qt.
 
-The modules at this level need only the standard library, so that a front end can describe its
-options and report a missing dependency before NumPy is imported.
+The declarations (`jobs`, `job`, `options` and `outputs`) and `notices` load with only the standard
+library, so a front end can show its dialogs and report a missing dependency without NumPy.
 """

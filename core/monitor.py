@@ -29,7 +29,7 @@ def each(items: Sequence[Item], progress: Progress) -> Iterator[tuple[Item, Prog
 
 
 def subprogress(progress: Progress, start: float, end: float, whole: float = 1) -> Progress:
-    """Return the callback for the stretch of the work from `start` to `end`, out of `whole`."""
+    """Return a callback that reports 0 to 1 as `start` to `end`, out of `whole`."""
     return lambda done: progress((start + done * (end - start)) / whole)
 
 
@@ -97,7 +97,7 @@ class Monitor:
 def stop_signals(
     handler: Callable[[int, FrameType | None], None] | signal.Handlers,
 ) -> Iterator[None]:
-    """Give both signals to `handler` for a while. One that is ignored stays ignored."""
+    """Send SIGINT and SIGTERM to `handler` within the block, unless they are ignored."""
     with ExitStack() as restore:
         if threading.current_thread() is threading.main_thread():
             for number in (signal.SIGINT, signal.SIGTERM):

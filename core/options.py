@@ -11,6 +11,50 @@ from .job import Argument, Kind
 from .limits import MAX_BANDS
 from .notices import OptionError
 
+METHODS = (
+    "rrlbs",
+    "rrlbs-paper",
+    "vca",
+    "nmf",
+    "l1-nmf",
+    "l12-nmf",
+    "w-nmf",
+    "edc-nmf",
+    "gl-nmf",
+    "dgs-nmf",
+)
+#: The keys of `SENSORS` in `io/multispectral.py`.
+SENSOR_NAMES = (
+    "sentinel-2",
+    "landsat-4",
+    "landsat-5",
+    "landsat-7",
+    "landsat-8",
+    "landsat-9",
+    "hls-l30",
+    "hls-s30",
+    "modis",
+    "planetscope",
+    "planetscope-classic",
+)
+MIN_ENDMEMBERS = 2
+#: The options of every job that works through a scene's blocks.
+RUNNING_OPTIONS = ("workers", "block_pixels", "scheduler")
+#: The options of every job that reads scenes.
+READING_OPTIONS = (
+    "bad_bands",
+    "nodata",
+    "mask",
+    "wavelengths",
+    "sensor",
+    "keep_flagged",
+    "quality",
+    "quality_values",
+    "quality_bits",
+    "sensor_grid",
+    "band_axis",
+)
+
 
 def option(default: Any, kind: Kind, label: str, text: str, **rest: Any) -> Any:
     """Return a dataclass field that carries its declaration. `_declared` adds the name."""
@@ -24,9 +68,8 @@ def _declared(settings: Any) -> dict[str, Argument]:
 
 def check_fields(settings: Any) -> None:
     """Check and normalise every option of a frozen dataclass."""
-    for name, argument in (
-        OPTIONS if isinstance(settings, Options) else EXPERIMENT_OPTIONS
-    ).items():
+    declared = OPTIONS if isinstance(settings, Options) else EXPERIMENT_OPTIONS
+    for name, argument in declared.items():
         value = getattr(settings, name)
         if value is not None or argument.default is not None:
             object.__setattr__(settings, name, argument.check(value))
@@ -44,33 +87,23 @@ def parse_ranges(text: str | None, low: int, high: int, complaint: str) -> list[
     return sorted(found)
 
 
-METHODS = (
-    "rrlbs",
-    "rrlbs-paper",
-    "vca",
-    "nmf",
-    "l1-nmf",
-    "l12-nmf",
-    "w-nmf",
-    "edc-nmf",
-    "gl-nmf",
-    "dgs-nmf",
-)
-#: Those of `io/multispectral.py`.
-SENSOR_NAMES = (
-    "sentinel-2",
-    "landsat-4",
-    "landsat-5",
-    "landsat-7",
-    "landsat-8",
-    "landsat-9",
-    "hls-l30",
-    "hls-s30",
-    "modis",
-    "planetscope",
-    "planetscope-classic",
-)
-MIN_ENDMEMBERS = 2
+def parse_band_list(text: str | None) -> list[int]:
+    """Return the band numbers in a list such as `1-3,108-112`.
+
+    >>> parse_band_list("1-3, 7")
+    [1, 2, 3, 7]
+    """
+    advice = (
+        "in the bands to leave out (--bad-bands) is not a band or a rising range of bands. Write "
+        "them like 1-3,108-112, counting from 1."
+    )
+    return parse_ranges(text, 1, MAX_BANDS, advice)
+
+
+def parse_flag_list(text: str | None) -> tuple[int, ...]:
+    """Return the quality values or bits in a list such as `3,8-10`."""
+    advice = "is not a quality value or bit, or a rising range of them. Write them like 3,8-10."
+    return tuple(parse_ranges(text, 0, 2**32, advice))
 
 
 @dataclass(frozen=True)
@@ -364,38 +397,3 @@ class Experiment:
 
 
 OPTIONS, EXPERIMENT_OPTIONS = _declared(Options), _declared(Experiment)
-#: The options of every job that works through a scene's blocks.
-RUNNING_OPTIONS = ("workers", "block_pixels", "scheduler")
-#: The options of every job that reads scenes.
-READING_OPTIONS = (
-    "bad_bands",
-    "nodata",
-    "mask",
-    "wavelengths",
-    "sensor",
-    "keep_flagged",
-    "quality",
-    "quality_values",
-    "quality_bits",
-    "sensor_grid",
-    "band_axis",
-)
-
-
-def parse_band_list(text: str | None) -> list[int]:
-    """Return the band numbers in a list such as `1-3,108-112`.
-
-    >>> parse_band_list("1-3, 7")
-    [1, 2, 3, 7]
-    """
-    advice = (
-        "in the bands to leave out (--bad-bands) is not a band or a rising range of bands. Write "
-        "them like 1-3,108-112, counting from 1."
-    )
-    return parse_ranges(text, 1, MAX_BANDS, advice)
-
-
-def parse_flag_list(text: str | None) -> tuple[int, ...]:
-    """Return the quality values or bits in a list such as `3,8-10`."""
-    advice = "is not a quality value or bit, or a rising range of them. Write them like 3,8-10."
-    return tuple(parse_ranges(text, 0, 2**32, advice))

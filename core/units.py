@@ -27,7 +27,7 @@ from .spectra.similarity import (
 FAR = 40.0
 #: In radians. Scenes whose pixels are this alike show the same materials.
 ALIKE = 0.1
-#: An offset shows for sure where it stores a reflectance of 0 as more than this.
+#: An offset is detectable if it stores a reflectance of 0 as more than this.
 SURE_ZERO = 5000
 OFFSET_REMEDY = (
     "as the stored numbers of Landsat and Sentinel-2 do. Apply the product's scale and offset, or "

@@ -1,4 +1,4 @@
-"""The Processing algorithm of a job, and that of a job that writes a result folder."""
+"""Build a Processing algorithm from a job's declaration, run it, and load its outputs."""
 
 from __future__ import annotations
 

@@ -107,7 +107,7 @@ def _list_class_fields(algorithm: Any, wrappers: dict[str, Any], context: Any) -
     def refill() -> None:
         given = {name: wrappers[name].parameterValue() for name in sources}
         fields, typed = _class_fields(Values(algorithm, given, context)), choice.currentText()
-        was_listed = choice.findText(typed) >= 0  # and so goes with what it was a field of
+        was_listed = choice.findText(typed) >= 0  # so it belongs to the previous layer
         choice.clear()
         choice.addItems(fields)
         likely = [name for name in fields if "class" in name.casefold()]
@@ -154,7 +154,7 @@ def _offer_plots(algorithm: Any, wrappers: dict[str, Any], context: Any) -> None
         fit = result is not None and _lie_on(plots, result, project)
         has_other = any(values.raw(name) is not None for name in others)
         wrappers["PLOTS"].setParameterValue(plots.id() if fit and not has_other else None, context)
-        if fit and changed in others:  # a second opinion must not displace the plots' areas
+        if fit and changed in others:  # keep the areas from the plots in the result
             wrappers["KEEP"].setParameterValue(not has_other, context)
 
     if tagged:
@@ -219,7 +219,7 @@ def guided_dialog(algorithm: Any, parent: Any) -> Any:
     for name, layer in defaults.items():
         if name in wrappers and layer is not None:
             wrappers[name].setParameterValue(layer.id(), context)
-    if algorithm.name() == "evaluate":  # in cover, learning from them would spend the check
+    if algorithm.name() == "evaluate":  # not cover: plots that train a map cannot check it
         _offer_plots(algorithm, wrappers, context)
     if "SAMPLES" in wrappers:
         _offer_samples(algorithm, wrappers, context)

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 RESULT_PROPERTY, ROLE_PROPERTY = "rrlbs/abundance", "rrlbs/role"
 #: Mark the layer that the panel adds samples to, and the one whose plots it fills in.
 SAMPLES_PROPERTY, PLOTS_PROPERTY = "rrlbs/samples", "rrlbs/plots"
-#: Marks the true fractions of the demo, which have several bands and yet are no scene.
+#: Marks the demo's true fractions, so that a dialog does not take them for a scene.
 TRUTH_PROPERTY = "rrlbs/truth"
 GROUP, FRACTION, CORRECTED = "result", "fraction", "corrected areas"
 _TABLES = ("areas", "changes", "transitions")
@@ -162,7 +162,7 @@ def _add_view(project: Any, group: Any, result: Result, view: View, abundance: A
 
     classes = QgsRasterLayer(str(view.rasters["dominant"]), "Materials", "gdal")
     styles.of_raster("dominant", list(zip(materials.names, materials.colours)))(classes, project)
-    # Through the gaps of the changed ground, a red class would pass for change.
+    # A red class that shows through the change layer would be mistaken for change.
     node = _add(project, group, classes, "dominant", not has_change, len(materials.names))
     node.setExpanded(not has_change)
     if "picture" in view.rasters:
@@ -226,7 +226,7 @@ def add_result(project: Any, result: Result, loaded: Any = None) -> Any:
     group.setCustomProperty(ROLE_PROPERTY, GROUP)
     layers: list[Any] = []
     parent = group.addGroup("Dates") if result.are_dates else group
-    # What a run of change is for shows on its last date.
+    # For a run of change, the last date is the one to look at.
     shown = len(views) - 1 if "changed" in views[-1].rasters else 0
     for number, view in enumerate(views):
         place = parent.addGroup(view.title) if len(views) > 1 or result.are_dates else group

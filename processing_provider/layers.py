@@ -1,4 +1,4 @@
-"""From QGIS's layers and values to the arguments of a job, with all that the user has set."""
+"""Convert QGIS's layers and values to a job's arguments, keeping a layer's CRS and no-data."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 #: Points added along each edge before it is reprojected, where it may become a curve.
 EDGE_POINTS = 16
-#: QGIS may show these sideways and with no CRS, where the core finds their place.
+#: QGIS may show these rotated and with no CRS, although the core can georeference them.
 _CONTAINER = re.compile(r"\.(nc4?|h5|he5|hdf5|mat)\b", re.IGNORECASE)
 
 

@@ -1,4 +1,4 @@
-"""The algorithms that do more in QGIS than their job's declaration says."""
+"""The algorithms that extend the generic one, with dialog-only inputs or their own styles."""
 
 from __future__ import annotations
 
@@ -54,11 +54,10 @@ class Plots(Algorithm):
 
     def summary(self, found: Any) -> list[str]:
         output = self.given["output"]
-        temporary = ["That file is temporary. Save the layer elsewhere before you fill it in."]
-        return [
-            f"{len(found.geometries):,} plots are in {output}",
-            *temporary * is_temporary(output),
-        ]
+        lines = [f"{len(found.geometries):,} plots are in {output}"]
+        if is_temporary(output):
+            lines.append("That file is temporary. Save the layer elsewhere before you fill it in.")
+        return lines
 
     def style_outputs(self, context: Any, results: dict[str, Any]) -> None:
         styles.style_on_loading(context, results["OUTPUT"], groups.show_plots)
@@ -149,7 +148,7 @@ class Picture(Algorithm):
 
 
 class Demo(Algorithm):
-    """Shows the scene in true colour, and marks its truth as no scene."""
+    """Shows the scene in true colour, and tags its truth so that no dialog offers it as a scene."""
 
     def style_outputs(self, context: Any, results: dict[str, Any]) -> None:
         from ..core.demo_scene import NAMES

@@ -1,21 +1,5 @@
-"""The Python interface. Each function takes the options of its command, with `_` for `-`."""
+"""The Python interface, which the root package exports.
 
-from .analysis import compare, count, demo, evaluate, identify, plots
-from .estimator import RRLbS
-from .mapping import abundance, apply, change, cover, merge, unmix
-
-__all__ = [
-    "RRLbS",
-    "abundance",
-    "apply",
-    "change",
-    "compare",
-    "count",
-    "cover",
-    "demo",
-    "evaluate",
-    "identify",
-    "merge",
-    "plots",
-    "unmix",
-]
+`functions` has a function for each job, and `estimator` the class for scikit-learn. `inputs`
+converts their arguments, `dataset` their results, and `calling` adds their help and warnings.
+"""

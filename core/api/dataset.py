@@ -84,8 +84,8 @@ def _coordinates(
     return (band, y, x), coordinates | given
 
 
-def _by_plots(result: Result) -> dict[str, Any]:
-    """Return the variables for what plots say: the accuracy, and the areas of all the inputs."""
+def _plot_variables(result: Result) -> dict[str, Any]:
+    """Return the variables that come from plots: the accuracy, and the corrected areas."""
     figures = result.record.get("cross_validation", {})
     variables: dict[str, Any] = {
         name: ("endmember", np.array(values, float), {"comment": "cross-validated on the plots"})
@@ -119,7 +119,7 @@ def _dataset(result: Result, scene: SceneResult) -> xr.Dataset:
     averaged = {"mean_spectra": int(result.record["mean_spectra"])}
     variables["endmembers"] = (band, "endmember"), materials.endmembers, averaged
     variables["band_weight"] = band, materials.weights
-    return xr.Dataset(variables | _by_plots(result), coordinates)
+    return xr.Dataset(variables | _plot_variables(result), coordinates)
 
 
 def to_datasets(result: Result, warnings: list[Notice]) -> list[xr.Dataset]:
@@ -202,7 +202,7 @@ def result_of(given: Any) -> Path | Result:
     return Path(given) if is_path(given) else from_datasets(several(given))
 
 
-def _split(data: Any) -> list[Any]:
+def _split_by_date(data: Any) -> list[Any]:
     if isinstance(data, np.ndarray) and data.ndim == 4:
         return list(data)
     if not isinstance(data, (xr.DataArray, xr.Dataset)):
@@ -215,7 +215,7 @@ def _split(data: Any) -> list[Any]:
 
 def dates_of(source: Any) -> list[Any]:
     """Return a scene for each date. In a plain array of four dimensions, time is the first."""
-    return [date for data in several(source) for date in _split(data)]
+    return [date for data in several(source) for date in _split_by_date(data)]
 
 
 def along_time(result: Result, warnings: list[Notice]) -> xr.Dataset:
@@ -234,8 +234,8 @@ def along_time(result: Result, warnings: list[Notice]) -> xr.Dataset:
     like = {"change": shares, "changed": plane}
     variables = {}
     for name, dates in series.items():
-        model = like[name] if name in like else first[name].variable
-        variables[name] = ("time", *model.dims), np.stack(dates), model.attrs
+        template = like[name] if name in like else first[name].variable
+        variables[name] = ("time", *template.dims), np.stack(dates), template.attrs
     are_days = all(entry["date"] for entry in result.record["inputs"])
     times = np.array(result.dates, "datetime64[ns]") if are_days else 1 + np.arange(len(later) + 1)
     return first.assign(variables).assign_coords(time=times, scene=("time", result.stems))

@@ -1,4 +1,4 @@
-"""From the objects that Python users have to those that the jobs take."""
+"""Convert Python users' arguments, such as arrays and GeoDataFrames, to what the jobs take."""
 
 from __future__ import annotations
 

@@ -1,1 +1,1 @@
-"""Results against a reference."""
+"""Compare a result with a reference: known endmembers, the ground, or a spectral library."""

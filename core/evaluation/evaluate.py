@@ -23,10 +23,9 @@ from ..notices import InputError, OptionError, no_warning
 from ..outputs import EVALUATION_FOLDER, SHARED_FILES
 from ..result.areas import TOO_NARROW, corrected_areas, why_no_bounds, write_areas
 from ..result.pixels import sample_map
-from ..result.reader import one_date, read_result
+from ..result.reader import one_date, read_model, read_result
 from ..result.report.write import write_evaluation_report
 from ..result.result import Area, Result
-from ..result.saved_model import read_model
 from ..result.staging import staged
 from ..survey.design import GAP_PIXELS
 from ..survey.estimation import PIXELS, SAMPLES, Accuracy, accuracy_of, misplaced_share
@@ -73,7 +72,7 @@ def default_folder(result: str | Path) -> Path:
 
 
 def files_in(folder: Path, reference: str | Path | Features, report: bool) -> dict[str, Path]:
-    """Return the `outputs` that such a reference gives in a folder."""
+    """Return the paths in a folder of the outputs that this kind of reference gives."""
     names = endmembers.FILES if is_of_endmembers(reference) else GROUND_FILES
     return {key: folder / name for key, name in names.items() if report or key != "report"}
 

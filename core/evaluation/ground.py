@@ -1,4 +1,4 @@
-"""Put a result's maps beside what is known of the ground."""
+"""Pair a result's mapped fractions with the true cover from plots, polygons or a raster."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ from ..unmixing.intervals import merge_shares
 Ground = Union[Plots, ClassPolygons, ReferenceRaster]
 #: A dense reference that has more than so many tiles is compared in a random choice of them.
 MOST_TILES = 500
-#: Neighbours err alike, so a dense reference counts as about this many independent clusters.
+#: Neighbours' errors are correlated, so a dense reference counts as about this many clusters.
 CLUSTERS = 100
 
 
@@ -99,7 +99,7 @@ def _keys(result: Result) -> list[str]:
 def _dense_rows(
     result: Result, ground: ClassPolygons | ReferenceRaster, progress: Progress
 ) -> Array:
-    """Return a row for each pixel that both sides know: its place, its cover, and the maps."""
+    """Return the place, true cover and mapped values of each pixel that has both."""
     rows, keys, rng = [], _keys(result), np.random.default_rng(0)
     sizes = np.array([scene.grid.height * scene.grid.width for scene in result.scenes])
     for number, scene in enumerate(result.scenes):
@@ -194,7 +194,7 @@ def compare(
 
 
 def _no_common_class(names: Sequence[str], raw: Comparison) -> InputError:
-    """Return the error, with the reference's class that goes most with each of the map's."""
+    """Return the error for no shared class name, with the likeliest match for each class."""
     overlap = raw.mapped.T @ raw.surveyed / np.sqrt((raw.surveyed**2).sum(axis=0) + 1e-9)
     likely = ",".join(raw.names[number] for number in overlap.argmax(axis=1))
     return InputError(

@@ -30,7 +30,7 @@ class Identities:
         return list(map(verdict, self.rankings.values())) or list(self.kinds.values())
 
 
-def _trusted(found: Library) -> list[Spectrum]:
+def _without_noisy_bands(found: Library) -> list[Spectrum]:
     """Blank the bands that the run's `bands.csv`, if it is there, calls noisy."""
     counts = {len(spectrum.values) for spectrum in found.spectra}
     noisy = {count: band_table(found.path.parent, count)[0] == "noisy" for count in counts}
@@ -54,7 +54,7 @@ def identities_of(
     names = [spectrum.name for spectrum in found.spectra]
     kinds, rankings = dict.fromkeys(names, ""), {name: list[Match]() for name in names if known}
     done = 0
-    for group in _by_bands(_trusted(found)):
+    for group in _by_bands(_without_noisy_bands(found)):
         nm, values = group[0].wavelengths, np.column_stack([spectrum.values for spectrum in group])
         kinds.update(zip((spectrum.name for spectrum in group), kinds_of(nm, values)))
         if known:

@@ -1,4 +1,4 @@
-"""What `evaluate` finds."""
+"""The scores that `evaluate` returns, for either kind of reference."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ class Evaluation:
     misplaced: float | None = None
     #: The classes that only one side has.
     unmatched: list[str] = field(default_factory=list)
-    #: How many plots or pixels were compared, and which of the two.
+    #: How many `unit`s were compared, which are "plots" or "pixels".
     count: int = 0
     unit: str = ""
     #: How many of the plots the map has learned from.
@@ -61,7 +61,7 @@ class Evaluation:
         return max((abs(end - a.percent) for a in self.areas for end in a.bounds[4:]), default=None)
 
     def plots_needed(self, margin: float) -> int | None:
-        """Return about how many more plots give this margin. None if there is none to go by."""
+        """Return about how many more plots give this margin. None if it cannot be estimated."""
         if self.margin is None or self.unit != "plots" or not margin > 0:
             return None
         return plots_needed(self.count, self.margin, margin, sum(a.pixels for a in self.areas))

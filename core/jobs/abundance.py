@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..job import Job
+from ..job import Job, fault_of
 from ..monitor import Monitor
 from ..options import (
     READING_OPTIONS,
@@ -47,7 +47,8 @@ def abundance(
     from ..sample import take_sample
 
     with open_scenes(inputs, options, monitor) as scenes:
-        known = with_result_details(read_library(library, monitor.warn))
+        with fault_of("library"):
+            known = with_result_details(read_library(library, monitor.warn))
         names, spectra = distinct_spectra(known, scenes[0].info.bands, monitor)
         brightness = brightness_for(names, spectra, options.brightness, monitor.warn)
         with (

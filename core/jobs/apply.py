@@ -43,7 +43,7 @@ def apply(
     from ..io.open import Failures, open_scenes
     from ..io.scene import Source
     from ..pipeline import map_scenes, new_result, sink_for
-    from ..result.saved_model import given_model
+    from ..result.reader import given_model
     from ..runtime import start_runner
 
     model, title, files = given_model(model, monitor.warn)

@@ -42,7 +42,7 @@ def change(
     from ..io.open import open_scenes
     from ..mapping import estimate_scene
     from ..pipeline import new_result, sink_for
-    from ..result.saved_model import given_model
+    from ..result.reader import given_model
     from ..result.sinks import FileSink
     from ..runtime import start_runner
 

@@ -86,7 +86,9 @@ def area_table(areas: Sequence[Area], kinds: Sequence[str] = ()) -> list[str]:
 
 
 def _date_table(result: Result) -> list[str]:
-    header = ["date", "scene", *result.materials.names] + ["changed class"] * bool(result.changes)
+    header = ["date", "scene", *result.materials.names]
+    if result.changes:
+        header.append("changed class")
     percents = [[area.percent for area in areas] for *_, areas in result.dated_areas]
     for row, changes in zip(percents[1:], result.changes):
         row.append(changes.percents.sum())

@@ -1,4 +1,4 @@
-"""The paper's experiment on any scene with a reference: several methods, over repeated seeds."""
+"""Compare methods over repeated seeds, as the paper does, on any scene with a reference."""
 
 from __future__ import annotations
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..job import Argument, Job
+from ..job import Argument, Job, fault_of
 from ..legend import STANDARD_CLASSES
 from ..monitor import Monitor
 from ..notices import InputError, OptionError, Warn
@@ -33,15 +33,15 @@ if TYPE_CHECKING:
     from ..result.result import Result
 
 
-def _unlabelled(
-    none: Labels,
+def _default_labels(
+    empty: Labels,
     plots: Plots | None,
     classes: str | None,
     scene: SceneInfo,
     options: Options,
     warn: Warn,
 ) -> Labels:
-    """Return the standard labels, or `none` if the plots have classes of their own."""
+    """Return the standard labels, or the `empty` ones if the plots have classes of their own."""
     from ..dependencies import library_file
     from ..fitting.standard_classes import StandardLabels
     from ..io.plots import classes_meant
@@ -65,7 +65,7 @@ def _unlabelled(
             "samples, since plots have a field for each class. Leave them out.",
             parameter="classes",
         )
-    return none
+    return empty
 
 
 def cover(
@@ -95,14 +95,18 @@ def cover(
 
     with open_scenes(inputs, options, monitor) as scenes, start_runner(options, monitor) as runner:
         info, warn = scenes[0].info, monitor.warn
-        known = read_library(library, warn) if library else None
+        with fault_of("library"):
+            known = read_library(library, warn) if library else None
         grids, reading = [scene.info.grid for scene in scenes], monitor.early_progress("reading")
-        marked = layer_for(samples, grids, classes, True, reading) if samples else None
-        surveyed = layer_for(plots, grids, classes, False, reading) if plots else None
+        with fault_of("samples"):
+            marked = layer_for(samples, grids, classes, True, reading) if samples else None
+        with fault_of("plots"):
+            surveyed = layer_for(plots, grids, classes, False, reading) if plots else None
         labels = Labels.of(known, marked, classes, info, warn)
-        filled = read_plots(surveyed, labels.class_names, warn) if surveyed else None
+        with fault_of("plots"):
+            filled = read_plots(surveyed, labels.class_names, warn) if surveyed else None
         if not labels.given:
-            labels = _unlabelled(labels, filled, classes, info, options, warn)
+            labels = _default_labels(labels, filled, classes, info, options, warn)
         arguments = {
             "library": known and str(known.path),
             "samples": marked and marked.name,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..job import Argument, Job, Value
+from ..job import Argument, Job, Value, fault_of
 from ..monitor import Monitor
 from ..notices import InputError
 from ..options import (
@@ -33,8 +33,10 @@ def identify(
     from ..io.libraries.read import read_library
     from ..result.staging import staged
 
-    found = read_library(endmembers, monitor.warn)
-    known = read_library(library, monitor.warn) if library else None
+    with fault_of("endmembers"):
+        found = read_library(endmembers, monitor.warn)
+    with fault_of("library"):
+        known = read_library(library, monitor.warn) if library else None
     with staged(found.files + (known.files if known else []), overwrite) as staging:
         table = staging.reserve(output) if output else None
         with monitor.stage("matching", 0, 1) as progress:

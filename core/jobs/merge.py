@@ -35,7 +35,7 @@ def merge(
     earlier, title = open_for_merging(result, monitor)
     merged, members = merged_result(earlier, title, names, monitor)
     merged.basis = JOB.basis
-    monitor.pass_on(merged.model.warnings if merged.model else ())  # new names mend nothing
+    monitor.pass_on(merged.model.warnings if merged.model else ())  # they still hold after merging
     inputs = [*earlier.files.values(), *(entry["path"] for entry in earlier.record["inputs"])]
     inputs += [path for scene in earlier.scenes for path in scene.files.values()]
     # The rasters of change are left out here, since the first date has none.

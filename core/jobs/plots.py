@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..job import Argument, Job
+from ..job import Argument, Job, fault_of
 from ..monitor import Monitor
 from ..options import (
     OPTIONS,
@@ -46,7 +46,8 @@ def plots(
 
     count, seed = COUNT.check(count), OPTIONS["seed"].check(seed)
     result = one_date(result, monitor.warn)
-    earlier = features_in(extend) if extend else None
+    with fault_of("extend"):
+        earlier = features_in(extend) if extend else None
     if output is None:
         return draw_plots(result, count, earlier, seed, monitor)
     check_suffix(output)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..job import Argument, Job
+from ..job import Argument, Job, fault_of
 from ..limits import MAX_ENDMEMBERS
 from ..monitor import Monitor
 from ..options import (
@@ -69,7 +69,8 @@ def unmix(
 
     count = parse_endmember_count(endmembers)
     with open_scenes(inputs, options, monitor) as scenes, start_runner(options, monitor) as runner:
-        known = read_library(library, monitor.warn) if library else None
+        with fault_of("library"):
+            known = read_library(library, monitor.warn) if library else None
         arguments = {"endmembers": count or "auto", "library": known and str(known.path)}
         with sink_for(destinations, scenes, known.files if known else [], monitor) as sink:
             sample = sample_for_method(scenes, runner)

@@ -22,7 +22,7 @@ from .materials import Materials
 
 @dataclass(frozen=True)
 class LabelDiagnostics:
-    """What the labelled spectra of `cover` say of each other."""
+    """How well the classes of `cover` can be told apart, judged on its labelled spectra."""
 
     #: (all bands, N): those that were used, in physical units, and the class of each.
     spectra: Array
@@ -31,13 +31,14 @@ class LabelDiagnostics:
     sizes: list[int]
     #: (classes, classes): the share of each row's class that is mapped as each column's.
     confusion: Array
-    #: For each spectrum or sample that looks mislabelled: its title, its class, and its like.
+    #: For each spectrum or sample that looks mislabelled: its title, its class, and the
+    #: class that it resembles.
     suspects: list[tuple[str, str, str]]
 
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """A part is None where the job has no such step."""
+    """What the fit measured, for the report. A part is None if the job has no such step."""
 
     #: Values that were set from the data, by their keys in `run.json`.
     resolved: dict[str, Any] = field(default_factory=dict)
@@ -61,7 +62,7 @@ BASELINE_PIXELS = 400
 
 @dataclass(frozen=True)
 class Baseline:
-    """The scene that a model was fitted to, as other scenes are compared with it.
+    """Statistics of the scene that a model was fitted to, for checking other scenes against.
 
     All is in the units of weighted pixels, and a residual is the length of a pixel's error.
     """
@@ -117,7 +118,7 @@ class Model:
     notes: tuple[str, ...] = ()
     #: False if it was rebuilt from tables, which lack the inversion's limits on brightness.
     calibrated: bool = True
-    #: (plots, 2): where the plots lie that it learned from. They cannot check it.
+    #: (plots, 2): where the plots lie that it learned from. They must not be used to check it.
     plot_places: Array | None = None
     diagnostics: Diagnostics = field(default_factory=Diagnostics)
 
@@ -129,17 +130,17 @@ class Model:
 
     @property
     def gain(self) -> Array:
-        """(used bands,): takes physical values to weighted pixels."""
+        """The factor for each used band that converts physical values to weighted pixels."""
         return self.noise_weights / self.level
 
     @property
     def to_rms(self) -> float:
-        """Takes the length of a weighted pixel's error to its RMS in physical units."""
+        """The factor from the length of a weighted pixel's error to its physical RMS."""
         return self.level / float(np.linalg.norm(self.noise_weights))
 
     @property
     def has_mean_spectra(self) -> bool:
-        """Whether a material's spectrum is the mean of several, which alone gives other maps."""
+        """Whether the spectra are class means, so that unmixing with them gives other maps."""
         summed = any(members.sum(axis=1).max() > 1 for members in self.merges)
         return summed or not isinstance(self.estimator, LinearEstimator)
 

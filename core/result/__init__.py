@@ -1,1 +1,1 @@
-"""The result folder: staging, rasters, tables, the record and the warnings."""
+"""Write a result to memory or to a folder, read it back, and derive areas and reports from it."""

@@ -54,7 +54,8 @@ _ASSUMPTIONS = {
     PLOTS: "plots. They have no weights, so the bounds rest on their being a simple random sample",
     PIXELS: "pixels of the reference. The bounds rest on those being like the rest of the map",
 }
-#: Added to the meaning of bounds that come from a map's own training plots.
+#: Added to the meaning of bounds that come from a map's own training plots. `stored_areas` looks
+#: for it in the tables of 0.3.0 and later, so it is part of their format and must not be reworded.
 TOO_NARROW = " Some of them trained the map, so the bounds are too narrow."
 
 
@@ -162,7 +163,7 @@ def _common_shares(result: Result) -> set[str]:
 def _tile_totals(
     result: Result, totals: Sequence[Totals], progress: Progress
 ) -> list[Totals] | None:
-    """Return each input's totals without the ground of earlier ones, or None if they are dates."""
+    """Return each tile's totals without its overlap with earlier tiles, or None for dates."""
     overlaps, found = Overlaps(result.scenes), list(totals)
     for number, (scene, scene_progress) in enumerate(each(result.scenes, progress)):
         if others := overlaps.earlier(number):
@@ -257,10 +258,11 @@ def _corrected_in(path: Path) -> list[Area]:
 def stored_areas(result: Result, mapped: list[Area]) -> list[Area]:
     """Return the corrected areas of a stored result's evaluation, or its own, or else the `mapped`.
 
-    A table counts only if it is of these very maps.
+    A table is used only if its classes and uncorrected areas match the maps.
     """
     for folder in (result.folder / EVALUATION_FOLDER, result.folder):
         stored = _corrected_in(folder / SHARED_FILES["areas"])
+        # The stored table has no other mark of bounds from training plots, so the sentence counts.
         if stored and stored[0].meaning.endswith(TOO_NARROW):
             continue
         if [area.name for area in stored] == [area.name for area in mapped] and np.allclose(

@@ -1,6 +1,7 @@
-"""A result as text, which an abundance raster outside the result's folder carries.
+"""The description of a result that is stored as a tag in a copy of its abundance raster.
 
-It leads back to the other files. Results of 0.2.0 had them scattered, or not made at all.
+It is JSON with the materials and the paths of the other files, so a copy outside the result's
+folder can stand for the result. Release 0.2.0 scattered those files, or did not write them all.
 """
 
 from __future__ import annotations
@@ -18,7 +19,7 @@ from .result import Files, Result
 
 
 class Index(NamedTuple):
-    """What a stored result says that it consists of. Its files may be gone."""
+    """The contents that a stored result lists. Some of the files may no longer exist."""
 
     materials: Materials
     record: dict[str, Any]

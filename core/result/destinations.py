@@ -54,16 +54,18 @@ class Destinations:
 
         A single input has no folder of its own. One that has a folder gets its own areas too.
         """
-        own = [key for key in self.wanted(keys) if key in RASTERS] + ["areas"] * bool(name)
+        own = [key for key in self.wanted(keys) if key in RASTERS]
+        if name:
+            own.append("areas")
         return {key: self.folder / name / SCENE_FILES[key] for key in own}
 
     def copies_of(self, files: dict[str, Path]) -> dict[str, Path]:
-        """Return where those of these files are copied that are wanted elsewhere too."""
+        """Return the destination of each of these files that the user wants a copy of."""
         wanted = {key: path for key, path in self.copies.items() if key in files}
         return {k: p for k, p in wanted.items() if os.path.abspath(p) != os.path.abspath(files[k])}
 
     def listed(self, written: Iterable[Path]) -> list[str]:
-        """Return those of the written files that are the folder's own, by their paths within it."""
+        """Return the relative paths of the written files that belong to the result folder."""
         folder = Path(os.path.abspath(self.folder))
         inside = (path.relative_to(folder) for path in written if path.is_relative_to(folder))
         return [path.as_posix() for path in inside if path.name in _RESULT_NAMES]
@@ -93,7 +95,7 @@ class Destinations:
 
 
 def folder_beside(output: Path) -> Path:
-    """Return the folder for the rest of a result of which only this output was given a place.
+    """Return the result folder to use when the user gave a path for only this output.
 
     >>> folder_beside(Path("may.tif")).name
     'may_result'

@@ -1,4 +1,4 @@
-"""Question a stored result: its materials, any one pixel, and its purest pixels."""
+"""Inspect a stored result for the panel: its materials, any pixel, and its purest pixels."""
 
 from __future__ import annotations
 
@@ -32,9 +32,8 @@ from ..unmixing.abundance import LinearEstimator
 from .areas import areas_of, stored_areas
 from .display import date_titles
 from .pixels import purest_pixels
-from .reader import read_result, read_run
+from .reader import read_model, read_result, read_run
 from .result import Area, Result, read_layers
-from .saved_model import read_model
 
 
 class Place(NamedTuple):
@@ -74,8 +73,8 @@ def _centre(grid: Grid, row: int, column: int) -> Place:
     return Place(x, y if grid.transform else -y, grid.crs.to_wkt() if grid.crs else None)
 
 
-def _found_again(name: str, elsewhere: Sequence[Path]) -> str | None:
-    """Return a scene's name, or that of a file that is called the same if it has moved."""
+def _locate_scene(name: str, elsewhere: Sequence[Path]) -> str | None:
+    """Return a scene's path. If the file has moved, look for one with the same name."""
     file = Path((gdal.split_subdataset(name) or (name,))[0])
     if file.exists() or name.startswith("/vsi"):
         return name
@@ -115,7 +114,7 @@ def _stored_changes(result: Result, number: int) -> list[dict[str, float]]:
 
 
 def _stored_warnings(result: Result) -> list[Notice]:
-    with suppress(InputError, ValueError, KeyError, TypeError):  # the maps serve without them
+    with suppress(InputError, ValueError, KeyError, TypeError):  # the maps are still usable
         run = read_run(result.files["run"].parent)
         return most_severe_first(notices_from_json(run, Severity.WARNING))
     return []
@@ -241,7 +240,7 @@ def inspect(
     result = read_result(source, monitor.warn)
     places = [*elsewhere, *list(result.scenes[0].files["abundance"].parents)[:3]]
     names = [entry["path"] for entry in result.record["inputs"]]
-    sources = [_found_again(name, places) for name in names]
+    sources = [_locate_scene(name, places) for name in names]
     if None in sources:
         monitor.warn(
             "scene-moved",

@@ -21,13 +21,12 @@ from ..outputs import SHARES, dominant_material
 from ..unmixing.intervals import merge_shares
 from .areas import areas_of
 from .description import request_of
-from .reader import read_result
+from .reader import read_model, read_result
 from .record import quoted
 from .result import Result
-from .saved_model import read_model
 
 
-def _checked(given: str | Sequence[str], present: Sequence[str]) -> list[str]:
+def _parse_names(given: str | Sequence[str], present: Sequence[str]) -> list[str]:
     """Return a name for each band. In a text, one with a comma goes in double quotes."""
     if isinstance(given, str):
         given = next(csv.reader([tidy_name(given)], skipinitialspace=True))
@@ -106,7 +105,7 @@ def merged_result(
     earlier: Result, title: str, names: str | Sequence[str], monitor: Monitor
 ) -> tuple[Result, Array]:
     """Return the merged result without its maps, and the (merged, earlier) mask of its members."""
-    given = _checked(names, earlier.materials.names)
+    given = _parse_names(names, earlier.materials.names)
     distinct, members = _groups(given)
     if earlier.record["job"] == "change":
         text = "The merged result has each date's maps. For their change, run change with it."

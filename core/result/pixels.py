@@ -80,8 +80,8 @@ def sample_map(
 CANDIDATES = 5
 #: A scene is cut into at least this many cells a side. Each offers one pixel for a material.
 CELLS = 4
-#: Many pixels are mapped as wholly pure. Among them, those that resemble their neighbours are
-#: the likeliest to be so, and the initial guidance tells.
+#: Many pixels are mapped as wholly pure. Those that resemble their neighbours are the likeliest to
+#: be truly pure, and the initial guidance measures that.
 NEIGHBOUR_WEIGHT = 0.1
 
 

@@ -27,7 +27,7 @@ from .result import Result
 CANDIDATES = 200_000
 
 
-def _square(grid: Grid, row: int, column: int, frame: Grid) -> Shape:
+def _pixel_footprint(grid: Grid, row: int, column: int, frame: Grid) -> Shape:
     """Return a pixel's footprint in the CRS of the `frame`."""
     # QGIS shows a raster that has no georeferencing below the x axis.
     shown = grid if grid.transform else Grid(grid.height, grid.width, Affine.scale(1, -1))
@@ -47,7 +47,7 @@ def _check_grids(result: Result) -> None:
 
 
 def check_replaceable(output: Path) -> None:
-    """Refuse to replace a filled survey, even with --overwrite, since it cost days."""
+    """Refuse to replace filled plots, even with --overwrite, since they hold days of work."""
     with suppress(InputError):
         if output.is_file() and has_entries(read_features(output)):
             raise OutputError(
@@ -84,7 +84,7 @@ def _earlier_rows(layer: Features) -> list[dict[str, Any]]:
 
 
 def _not_drawn_yet(sample: MapSample, result: Result, earlier: Features | None) -> Array:
-    """Return the indices of the candidates that are no plots of the earlier sample."""
+    """Return the indices of the candidates that the earlier sample does not contain."""
     taken = set()
     for number, scene in enumerate(result.scenes if earlier else ()):
         for shape in in_crs_of(scene.grid, earlier) if earlier else ():
@@ -111,7 +111,7 @@ def draw_plots(
             parameter="count",
         )
     chosen, chances = draw_sample(sample.fractions[free], sample.places[free], count, rng)
-    # Each sample stands for the whole map by itself, so the two share it by their sizes.
+    # Each sample's weights add up to the whole map, so scale them by the samples' sizes.
     new_share = count / (count + len(rows))
     weights = new_share * sample.total / len(free) / chances
     for row in rows:
@@ -128,6 +128,6 @@ def draw_plots(
     ]
     shapes = list(in_crs_of(frame, earlier)) if earlier else []
     for number, row_number, column in sample.pixels[free[chosen]].tolist():
-        shapes.append(_square(result.scenes[number].grid, row_number, column, frame))
+        shapes.append(_pixel_footprint(result.scenes[number].grid, row_number, column, frame))
     crs = frame.crs.to_wkt() if frame.crs else None
     return Features("the plots", shapes, [blank | row for row in rows], crs)

@@ -1,4 +1,9 @@
-"""Read back a result of any release, from its folder or from its abundance raster."""
+"""Read a stored result of any release, and its model.
+
+A result is named by its folder or by its abundance raster. `read_index` lists its files,
+`read_result` opens its maps, and `read_model` loads its model. Releases before 0.3.0 saved no
+model, so theirs is rebuilt from the result's tables.
+"""
 
 from __future__ import annotations
 
@@ -18,16 +23,27 @@ from ..io.grid import Grid
 from ..io.libraries.library import Library
 from ..io.libraries.read import read_library
 from ..io.text import read_text
-from ..limits import MAX_SIDECAR_BYTES
+from ..job import fault_of
+from ..limits import MAX_MODEL_BYTES, MAX_SIDECAR_BYTES
 from ..model.materials import Materials
-from ..notices import InputError, Warn
+from ..model.model import BASELINE_PIXELS, Baseline, Model
+from ..model.storage import model_from_text
+from ..notices import InputError, Warn, no_warning
 from ..outputs import BOUNDS, MAPS, MOSAIC_FILES, RASTERS, SCENE_FILES, SHARED_FILES
+from ..unmixing.abundance import Inversion, LinearEstimator
 from ..unmixing.methods import GINI
 from .description import Index, from_text, request_of
 from .result import Files, Result, SceneResult, require_file
 from .writer import DESCRIPTION_DOMAIN
 
 _ABUNDANCE, _RUN = SCENE_FILES["abundance"], SHARED_FILES["run"]
+#: The least weight of a band that was used. `bands.csv` may round one to zero.
+LEAST_WEIGHT = 1e-8
+_REBUILT_MODEL_NOTE = (
+    "This result is from a release that saved no model. Its endmembers and band weights were used, "
+    "with the limits on brightness set from this scene, and there are no intervals. Run it again "
+    "to get a whole model."
+)
 
 
 def band_table(folder: Path, count: int) -> tuple[Array, Array, Array]:
@@ -46,14 +62,14 @@ def band_table(folder: Path, count: int) -> tuple[Array, Array, Array]:
 
 
 def read_run(folder: Path) -> dict[str, Any]:
-    """Return `run.json`, or what stands in for it where only the maps and spectra were kept."""
+    """Return `run.json`, or a minimal record if the folder has only maps and spectra."""
     if (folder / _RUN).exists():
         return json.loads(read_text(folder / _RUN, MAX_SIDECAR_BYTES))
     unknown = {"job": "unmix", "command": "", "options": {}, "seed": 0}
     return unknown | {"inputs": [{"path": folder.name, "masks": 0}], "outputs": [_ABUNDANCE]}
 
 
-def _from_folder(folder: Path, warn: Warn) -> Index:
+def _index_of_folder(folder: Path, warn: Warn) -> Index:
     files = {key: folder / name for key, name in SHARED_FILES.items()}
     if not files["endmembers"].is_file():
         raise InputError(
@@ -83,9 +99,9 @@ def _from_folder(folder: Path, warn: Warn) -> Index:
     return Index(materials.with_legend(), request_of(run), files, list(zip(stems, scene_files)))
 
 
-def _index(path: Path, warn: Warn) -> Index:
+def _find_index(path: Path, warn: Warn) -> Index:
     if path.name in MOSAIC_FILES.values():
-        return _from_folder(path.parent, warn)
+        return _index_of_folder(path.parent, warn)
     if path.name in SCENE_FILES.values():  # any of its maps stands for a result
         path = path.with_name(_ABUNDANCE)
     raster = path / _ABUNDANCE if path.is_dir() else path
@@ -102,18 +118,17 @@ def _index(path: Path, warn: Warn) -> Index:
     folder = raster.parent
     is_one_of_several = not (folder / _RUN).exists() and (folder.parent / _RUN).exists()
     has_table = (folder / SHARED_FILES["endmembers"]).exists()
-    return _from_folder(folder.parent if is_one_of_several and not has_table else folder, warn)
+    return _index_of_folder(folder.parent if is_one_of_several and not has_table else folder, warn)
 
 
-def _scene(stem: str, files: Files, count: int, warn: Warn) -> SceneResult:
+def _read_scene(stem: str, files: Files, count: int, warn: Warn) -> SceneResult:
     """Return an input's result, with the rasters that are there and go with the abundance."""
     with gdal.reading(str(files["abundance"])) as raster:
         grid, kept = Grid.of(raster), {}
     for key in filter(lambda key: key in files and files[key].exists(), MAPS):
         with gdal.reading(str(files[key])) as raster:
-            fits = raster.count == len(RASTERS[key].bands or range(count)) and Grid.of(
-                raster
-            ).same_place(grid)
+            band_count = len(RASTERS[key].bands or range(count))
+            fits = raster.count == band_count and Grid.of(raster).same_place(grid)
         if fits:
             kept[key] = files[key]
         elif key == "abundance":
@@ -136,11 +151,11 @@ def _scene(stem: str, files: Files, count: int, warn: Warn) -> SceneResult:
 
 
 def read_index(source: str | Path, warn: Warn) -> Index:
-    """Return what a result folder or an abundance raster says of its result."""
+    """Return the materials, record and file names that a result folder or raster lists."""
     path = Path(os.path.abspath(source))
     require_file(path)
     try:
-        index = _index(path, warn)
+        index = _find_index(path, warn)
         if len(index.record["inputs"]) < len(index.scenes):
             raise ValueError("some maps are of no input")
     except (ValueError, KeyError, TypeError, IndexError):
@@ -148,6 +163,7 @@ def read_index(source: str | Path, warn: Warn) -> Index:
     return index
 
 
+@fault_of("result")
 def read_result(source: str | Path, warn: Warn) -> Result:
     """Return a result with only the files that are still there. Its model is not read."""
     index = read_index(source, warn)
@@ -171,13 +187,13 @@ def read_result(source: str | Path, warn: Warn) -> Result:
     return Result(
         materials=index.materials,
         record=index.record | {"inputs": [index.record["inputs"][number] for number in present]},
-        scenes=[_scene(*index.scenes[number], count, warn) for number in present],
+        scenes=[_read_scene(*index.scenes[number], count, warn) for number in present],
         files={key: path for key, path in index.files.items() if path.exists()},
     )
 
 
 def one_date(source: str | Path | Result, warn: Warn) -> Result:
-    """Return a result, or of several dates the one whose folder or map is named."""
+    """Return a result. If it has several dates, return the one that `source` names."""
     result = source if isinstance(source, Result) else read_result(source, warn)
     if not result.are_dates:
         return result
@@ -205,3 +221,131 @@ def with_result_details(library: Library) -> Library:
             ]
             return replace(library, spectra=spectra, mean_spectra=request_of(run)["mean_spectra"])
     return library
+
+
+def _model_from_file(path: Path) -> Model:
+    if not path.exists():
+        raise InputError(f"{path} is missing. Put it back, or run the job that made it again.")
+    if path.stat().st_size > MAX_MODEL_BYTES:
+        raise InputError(
+            f"{path} has {path.stat().st_size / 2**20:.0f} MB, and no model is larger than "
+            f"{MAX_MODEL_BYTES // 2**20} MB. Restore it from a copy, or run the job that made it "
+            "again."
+        )
+    try:
+        return model_from_text(path.read_bytes().decode("utf-8-sig", "replace"), str(path))
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check its permissions.") from None
+
+
+def _model_from_tables(index: Index) -> Model:
+    """Rebuild the model of endmembers. Simulated pixels stand in for those of its scene."""
+    materials, options = index.materials, index.record["options"]
+    used, rng = materials.used, np.random.default_rng(0)
+    noise_weights = np.sqrt(np.fmax(materials.weights[used], LEAST_WEIGHT))
+    level = float(np.abs(materials.endmembers[used]).max()) or 1.0
+    endmembers = materials.endmembers[used] * noise_weights[:, None] / level
+    fixed = options.get("brightness") == "fixed" or options.get("method") == "vca"
+    inversion = Inversion(endmembers, np.ones(len(endmembers)), np.inf if fixed else 0)
+    estimator = LinearEstimator.of(inversion)
+
+    # Without `bands.csv`, the residual is taken to be that of a usual real scene.
+    residuals = np.nan_to_num(materials.residuals[used] * noise_weights / level, nan=0.02)
+    pixels = endmembers @ rng.dirichlet(np.full(estimator.count, 0.5), BASELINE_PIXELS).T
+    pixels += residuals[:, None] * rng.normal(size=pixels.shape)
+    return Model(
+        materials=materials,
+        estimator=estimator,
+        noise_weights=noise_weights,
+        level=level,
+        sigma=(options.get("sigma") or level**2) / level**2,
+        baseline=Baseline.of(estimator, pixels, np.ones(BASELINE_PIXELS, bool)),
+        notes=(_REBUILT_MODEL_NOTE,),
+        calibrated=fixed,
+    )
+
+
+def _were_merged(before: Materials, after: Materials, members: Array) -> bool:
+    """Say whether each spectrum `after` a merge is a mean of its members `before` it."""
+    if len(before.names) != members.shape[1] or not np.array_equal(before.used, after.used):
+        return False
+    for group, mean in zip(members, after.endmembers[after.used].T):
+        spectra = before.endmembers[before.used][:, group]
+        error = mean - spectra @ np.linalg.lstsq(spectra, mean, rcond=None)[0]
+        if np.linalg.norm(error) > 1e-6 * np.linalg.norm(mean):
+            return False
+    return True
+
+
+def _rebuild_merged_model(index: Index, path: Path, warn: Warn) -> Model:
+    """Rebuild a merged model from the result that it was merged from, if that is still there."""
+    source = Path(index.record["merged"]["result"])
+    members = np.arange(len(index.materials.names))[:, None] == index.record["merged"]["into"]
+    moved_along = (path if path.is_dir() else path.parent).parent / source.name
+    for place in dict.fromkeys([source.absolute(), moved_along]):
+        with suppress(InputError, RecursionError):
+            model = read_model(place, warn)
+            if _were_merged(model.materials, index.materials, members):
+                return model.merged(index.materials, members)
+    raise InputError(
+        f"{path} has no model, and the result that it was merged from ({source}) is gone, has "
+        "changed or has none either. Run unmix and merge again."
+    )
+
+
+def _has_stale_model(folder: Path) -> bool:
+    """Say whether a release that saves no model has since written a result into the folder."""
+    with suppress(InputError, ValueError, KeyError, TypeError):
+        if (folder / SHARED_FILES["run"]).exists():
+            return SHARED_FILES["model"] not in read_run(folder)["outputs"]
+    return False
+
+
+def read_model(source: str | Path, warn: Warn) -> Model:
+    """Return the model of a result folder or an abundance raster, or that in a model file."""
+    path = Path(os.path.abspath(source))
+    if path.name in SHARED_FILES.values() and path.name != SHARED_FILES["model"]:
+        path = path.parent  # a table stands for its result
+    elif path.suffix.lower() == ".json" and not path.is_dir():
+        return _model_from_file(path)
+    elif path.suffix.lower() == ".nc":
+        raise InputError(
+            f"{path} is a netCDF file. Pass the result's folder, or in Python the Dataset that "
+            "xarray.open_dataset gives."
+        )
+    if (path / SHARED_FILES["model"]).exists() and not _has_stale_model(path):
+        return _model_from_file(path / SHARED_FILES["model"])
+    index = read_index(path, warn)
+    if "model" in index.files:
+        return _model_from_file(index.files["model"])
+    if "classes" in index.record["options"]:
+        raise InputError(
+            f"{path} is a cover result from a release that saved no model. Run cover again, and "
+            "apply the new result."
+        )
+    return (
+        _rebuild_merged_model(index, path, warn)
+        if "merged" in index.record
+        else _model_from_tables(index)
+    )
+
+
+def model_files(source: str | Path) -> list[Path]:
+    """Return the files of the result that a model is read from. No output may replace them."""
+    with suppress(InputError):
+        index = read_index(source, no_warning)
+        groups = (index.files, *(files for _, files in index.scenes))
+        return [path for files in groups for path in files.values()]
+    return [Path(source), Path(source, SHARED_FILES["model"])]
+
+
+@fault_of("model")
+def given_model(source: str | Path | Model, warn: Warn) -> tuple[Model, str, list[Path]]:
+    """Return the model that a job is to apply, what to call it, and its `model_files`."""
+    if isinstance(source, Model):
+        model, title, files = source, "the given result", []
+    else:
+        model, title, files = read_model(source, warn), os.path.abspath(source), model_files(source)
+    for note in model.notes:
+        warn("model-limitation", note)
+    return model, title, files

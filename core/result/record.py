@@ -130,7 +130,7 @@ def run_record(
 
 
 def stamped(result: Result, monitor: Monitor, outputs: list[str]) -> dict[str, Any]:
-    """Return the content of `run.json`."""
+    """Return the complete content of `run.json`."""
     materials = result.materials
     return {
         "format": FORMAT_VERSION,
@@ -160,7 +160,7 @@ def _for_cmd(word: str, could_name_a_variable: bool) -> str:
 
 
 def quoted(words: Sequence[str], platform: str = sys.platform) -> str:
-    """Return a command as this system's shell takes it. On Windows that is cmd.exe's prompt.
+    """Return a command quoted for this system's shell, which on Windows is cmd.exe.
 
     >>> print(quoted(["rrlbs", "count", "R&D.tif"], "win32"))
     rrlbs count "R&D.tif"

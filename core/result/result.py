@@ -72,7 +72,7 @@ class SceneResult:
 
 @dataclass
 class Result:
-    """What a run was asked, what it found, and where that is."""
+    """A run's materials, record, model and maps."""
 
     materials: Materials
     #: The job, command, inputs, options and seed, and more of `run.json` if the run is new.
@@ -128,7 +128,7 @@ class Result:
 
     @property
     def stems(self) -> list[str]:
-        """The inputs' short names. Of several, those of their folders in the result."""
+        """The inputs' short names. With several inputs, these name their folders."""
         stems = [scene.stem for scene in self.scenes]
         return folder_names(stems) if len(stems) > 1 else stems
 
@@ -141,7 +141,7 @@ def require_file(path: Path) -> None:
 
 
 def read_layers(scene: SceneResult, window: Window, keys: Iterable[str] = MAPS) -> Layers:
-    """Return a window of those of these maps that an input has, from memory or from its files."""
+    """Read a window of the named maps from memory or files, skipping any that the input lacks."""
     layers = {}
     for key in keys:
         if key in scene.maps:
@@ -165,7 +165,7 @@ def all_layers(scene: SceneResult) -> Layers:
 def strips_of(
     scene: SceneResult, keys: Iterable[str], progress: Progress, lazily: bool = False
 ) -> Stream:
-    """Yield those of these maps that an input has, strip by strip.
+    """Yield the named maps strip by strip, skipping any that the input lacks.
 
     With `lazily`, maps that are in memory come as one strip, so those of a Dask array stay lazy.
     """

@@ -27,7 +27,7 @@ def write_rows(path: Path, rows: Sequence[dict[str, Any]]) -> None:
 
 
 def write_tables(parts: dict[str, Path], materials: Materials) -> None:
-    """Write those of the materials' tables that have a path."""
+    """Write each table of the materials for which a path is given."""
     spectra = materials.names, materials.endmembers, materials.wavelengths
     if "endmembers" in parts:
         write_endmembers(parts["endmembers"], *spectra)

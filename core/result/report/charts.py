@@ -27,7 +27,7 @@ SHOWN_SIDE = 300
 
 
 def data_address(png: bytes) -> str:
-    """Return an image as the text of a `src` attribute."""
+    """Return an image as a data URL, for a `src` attribute."""
     return "data:image/png;base64," + base64.b64encode(png).decode()
 
 

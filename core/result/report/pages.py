@@ -117,13 +117,13 @@ class Truth:
     guidance: Array
 
 
-def _typical(entry: Any) -> Any:
+def _median_run(entry: Any) -> Any:
     """Return the run of median score: the best would flatter methods that vary between runs."""
     return sorted(entry.trials, key=lambda trial: trial.score)[len(entry.trials) // 2]
 
 
 def _guidance_maps(entries: Sequence[Any], truth: Truth | None) -> list[tuple[str, str, float]]:
-    first = _typical(entries[0])
+    first = _median_run(entries[0])
     constant = np.where(np.isfinite(first.guidance[1]), 0.5, np.nan)
     error = np.sqrt(np.nanmean((0.5 - truth.guidance.astype(float)) ** 2)) if truth else np.nan
     maps = [("Reference", truth.guidance, np.nan)] if truth else []
@@ -133,7 +133,7 @@ def _guidance_maps(entries: Sequence[Any], truth: Truth | None) -> list[tuple[st
     ]
     titles = {"dgs-nmf": "DgS", "rrlbs-paper": "Learned (rrlbs-paper)", "rrlbs": "Learned (rrlbs)"}
     for label, title in titles.items():
-        for trial in (_typical(entry) for entry in entries if entry.label == label):
+        for trial in (_median_run(entry) for entry in entries if entry.label == label):
             maps.append((title, trial.guidance[0], trial.guidance_errors[0]))
     return [
         (title, charts.ramp(values, GUIDANCE_RAMP, 0.5), error) for title, values, error in maps
@@ -143,8 +143,8 @@ def _guidance_maps(entries: Sequence[Any], truth: Truth | None) -> list[tuple[st
 def comparison_page(
     scene: str, names: Sequence[str], entries: Sequence[Any], truth: Truth | None
 ) -> bytes:
-    """Return the page for the entries of `scoring.experiment`."""
-    typical = [(entry, _typical(entry)) for entry in entries]
+    """Return the page for the entries of `evaluation.experiment`."""
+    typical = [(entry, _median_run(entry)) for entry in entries]
     curves = [
         (entry.label, trial.objective, trial.iterations)
         for entry, trial in typical

@@ -108,7 +108,7 @@ class Page:
         self.warnings = [notice.text for notice in monitor.warnings]
         #: If the inputs are dates: each one's date, stem and areas.
         self.dates = result.dated_areas if result.are_dates else []
-        #: Whether a mask was used that the command does not name.
+        #: Whether a mask was used that the recorded command cannot name.
         named = bool(record["options"].get("mask"))
         self.further_masks = any(entry["masks"] > named for entry in record["inputs"])
 

@@ -21,7 +21,7 @@ NOTABLE = 0.005
 
 @dataclass(frozen=True)
 class Evidence:
-    """What a run knows of its quality. None where its job has no such thing."""
+    """A run's measures of quality. Those that its job does not compute are None."""
 
     warnings: int
     unexplained_share: float | None
@@ -39,7 +39,7 @@ def _listed(items: Sequence[str]) -> str:
 
 
 def found(basis: str, labels: Sequence[str], percents: Array) -> str:
-    """Say what covers the scene, most first."""
+    """Say which materials cover the scene, largest area first."""
     order = np.argsort(-percents, kind="stable")
     items = [f"{percents[k]:.0f}% {labels[k]}" for k in order[:MOST_NAMED]]
     if len(order) > MOST_NAMED:
@@ -52,9 +52,10 @@ def _weaknesses(names: Sequence[str], evidence: Evidence) -> Iterator[tuple[floa
     if evidence.confusion is not None:
         worst = int(np.diag(evidence.confusion).argmin())
         recovered = evidence.confusion[worst, worst]
+        only = "only " if recovered < 0.8 else ""
         yield (
             1 - recovered,
-            f"In a test on held-out spectra, {'only ' * bool(recovered < 0.8)}{recovered:.0%} of "
+            f"In a test on held-out spectra, {only}{recovered:.0%} of "
             f"{names[worst]} was mapped as {names[worst]}.",
         )
     if evidence.found_by is not None:
