@@ -10,7 +10,7 @@ OLDEST_PYTHON ?= python3.9
 OLDEST := 'numpy==1.20.*' 'scipy==1.5.*' 'rasterio==1.2.*' 'xarray==0.19.*' 'pandas<1.4' 'h5py<3.3' \
 	'matplotlib==3.3.*' 'jinja2==2.11.*' 'markupsafe<2.1' 'pyogrio==0.7.*' 'setuptools<70'
 
-.PHONY: demo test test-newest test-qgis test-current-qgis test-windows test-oldest lint plugin accuracy ground plots bench paper
+.PHONY: demo test test-newest test-qgis test-current-qgis test-windows test-oldest lint plugin reference accuracy ground plots bench paper
 
 demo: .venv/installed
 	$(BIN)/rrlbs demo --output build/demo --overwrite
@@ -52,6 +52,9 @@ lint: .venv/installed-dev
 
 plugin:
 	$(PYTHON) tools/build_plugin.py dist/rrlbs.zip
+
+reference: .venv/installed
+	$(BIN)/python tools/reference.py > docs/reference.md
 
 accuracy: .venv/installed
 	$(BIN)/python benchmarks/accuracy.py
