@@ -23,6 +23,9 @@ from ..spectra.similarity import match, to_peak_fractions
 from .scores import Evaluation
 
 ABUNDANCE_RASTER = SCENE_FILES["abundance"]
+#: A result must not look good by leaving out the bands that it gets wrong.
+LEAST_COVERAGE = 0.95
+FILES = {"table": "evaluation.csv", "error_map": "error.tif"}
 
 
 @dataclass(frozen=True)
@@ -79,10 +82,6 @@ def read_reference(source: str | Path, warn: Warn, raster: str | None = None) ->
         return Reference(library.path, names, spectra, raster, Grid.of(maps), peak)
 
 
-#: A result must not look good by leaving out the bands that it gets wrong.
-LEAST_COVERAGE = 0.95
-
-
 @dataclass(frozen=True)
 class Pairing:
     """For each of the reference's endmembers, its partner in the result and their angle."""
@@ -136,9 +135,6 @@ def check_same_grid(grid: Grid, reference: Reference) -> None:
         f"The grids of the result and of {reference.raster} differ: {difference}. "
         "Warp the reference to the scene's grid."
     )
-
-
-FILES = {"table": "evaluation.csv", "error_map": "error.tif"}
 
 
 def score_endmembers(

@@ -91,6 +91,7 @@ def _warn_of_unmatched(compared: Compared, monitor: Monitor) -> None:
 
 
 def _warn_of_training(result: Result, compared: Compared, monitor: Monitor) -> int:
+    """Warn if some of the plots trained the map, and return how many did."""
     model = result.model
     if model is None and "model" in result.files:
         with suppress(InputError):
@@ -126,7 +127,7 @@ def _is_the_samples(result: Result, ground: Ground) -> bool:
     return bool(samples and files and Path(samples).name == Path(name).name)
 
 
-def _areas(mapped: list[Area], compared: Compared, monitor: Monitor) -> list[Area]:
+def _corrected_areas(mapped: list[Area], compared: Compared, monitor: Monitor) -> list[Area]:
     figures = np.array([area[1:4] for area in mapped])
     joined = [
         Area(name, *(figures[members] if members.any() else 0 * figures).sum(axis=0).tolist())
@@ -139,7 +140,9 @@ def _areas(mapped: list[Area], compared: Compared, monitor: Monitor) -> list[Are
     return areas
 
 
-def _check(result: Result, ground: Ground, monitor: Monitor) -> tuple[Evaluation, Compared]:
+def _score_against_ground(
+    result: Result, ground: Ground, monitor: Monitor
+) -> tuple[Evaluation, Compared]:
     with monitor.stage("reading", 0, 0.3) as progress:
         sample = sample_map(result, GAP_PIXELS, np.random.default_rng(0), progress)
     with monitor.stage("comparing", 0.3, 0.9) as progress:
@@ -161,7 +164,7 @@ def _check(result: Result, ground: Ground, monitor: Monitor) -> tuple[Evaluation
         sad=[],
         rmse=[row.rmse for row in accuracy],
         accuracy=accuracy,
-        areas=_areas(sample.areas, compared, monitor),
+        areas=_corrected_areas(sample.areas, compared, monitor),
         misplaced=misplaced_share(comparison),
         unmatched=[name for names in matching.unmatched() for name in names],
         count=len(comparison.weights),
@@ -173,14 +176,14 @@ def _check(result: Result, ground: Ground, monitor: Monitor) -> tuple[Evaluation
     return scores, compared
 
 
-def _against_ground(
+def _evaluate_on_ground(
     result: Result, ground: Ground, outputs: dict[str, Path], overwrite: bool, monitor: Monitor
 ) -> Evaluation:
     name, files = _source_of(ground)
     inputs: list[Any] = [*files, *result.files.values()]
     with staged(inputs, overwrite) as staging:
         parts = {key: staging.reserve(outputs[key]) for key in GROUND_FILES if key in outputs}
-        scores, compared = _check(result, ground, monitor)
+        scores, compared = _score_against_ground(result, ground, monitor)
         with monitor.stage("writing", 0.9, 1):
             if "table" in parts:
                 write_table(parts["table"], Accuracy._fields, scores.accuracy)
@@ -227,7 +230,7 @@ def evaluate(
         )
     result = one_date(abundance or result, monitor.warn)
     ground = read_ground(reference, classes, result.materials.names, monitor.warn)
-    return _against_ground(result, ground, outputs, overwrite, monitor)
+    return _evaluate_on_ground(result, ground, outputs, overwrite, monitor)
 
 
 def advice(scores: Evaluation) -> str:

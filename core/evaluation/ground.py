@@ -35,7 +35,7 @@ CLUSTERS = 100
 def read_ground(
     source: str | Path | vectors.Features, classes: str | None, known: Sequence[str], warn: Warn
 ) -> Ground:
-    """Read a reference for a map of the `known` classes. `classes` is as in `REFERENCE_CLASSES`."""
+    """Read a reference for a map of the `known` classes. `classes` is evaluate's argument."""
     if not isinstance(source, vectors.Features) and vectors.is_raster(source):
         return ReferenceRaster.of(gdal.resolve(source), classes, known)
     layer = vectors.features_in(source)
@@ -87,12 +87,12 @@ class Matching:
     def unmatched(self) -> tuple[list[str], list[str]]:
         """Return the classes that only the map has, and those that only the reference has."""
         names = np.array(self.names)
-        return names[~self.of_reference.any(axis=1)].tolist(), names[
-            ~self.of_map.any(axis=1)
-        ].tolist()
+        only_mapped = names[~self.of_reference.any(axis=1)]
+        only_surveyed = names[~self.of_map.any(axis=1)]
+        return only_mapped.tolist(), only_surveyed.tolist()
 
 
-def _keys(result: Result) -> list[str]:
+def _common_shares(result: Result) -> list[str]:
     return [key for key in SHARES if all(key in scene.present for scene in result.scenes)]
 
 
@@ -100,7 +100,7 @@ def _dense_rows(
     result: Result, ground: ClassPolygons | ReferenceRaster, progress: Progress
 ) -> Array:
     """Return the place, true cover and mapped values of each pixel that has both."""
-    rows, keys, rng = [], _keys(result), np.random.default_rng(0)
+    rows, keys, rng = [], _common_shares(result), np.random.default_rng(0)
     sizes = np.array([scene.grid.height * scene.grid.width for scene in result.scenes])
     for number, scene in enumerate(result.scenes):
         with ground.on(scene.grid) as placed:
@@ -152,7 +152,7 @@ def compare(
     result: Result, ground: Ground, pixels: Array, warn: Warn, progress: Progress
 ) -> Compared:
     """Compare a result with a reference. `pixels` are the places of an even sample of the map."""
-    count, keys = len(result.materials.names), _keys(result)
+    count, keys = len(result.materials.names), _common_shares(result)
     if isinstance(ground, Plots):
 
         def read(number: int, places: Array, progress: Progress) -> tuple[Array, Array]:

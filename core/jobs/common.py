@@ -92,12 +92,12 @@ def _date_table(result: Result) -> list[str]:
     percents = [[area.percent for area in areas] for *_, areas in result.dated_areas]
     for row, changes in zip(percents[1:], result.changes):
         row.append(changes.percents.sum())
-    rows = [
-        [date, stem, *("" if math.isnan(value) else f"{value:5.1f}%" for value in row), ""][
-            : len(header)
-        ]
-        for date, stem, row in zip(result.dates, result.stems, percents)
-    ]
+    rows = []
+    for date, stem, row in zip(result.dates, result.stems, percents):
+        cells = [date, stem, *("" if math.isnan(value) else f"{value:5.1f}%" for value in row)]
+        if len(cells) < len(header):  # the first date has no change
+            cells.append("")
+        rows.append(cells)
     return text_table(header, rows)
 
 

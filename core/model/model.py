@@ -19,6 +19,12 @@ from ..unmixing.intervals import Margins, merge_shares
 from ..unmixing.problem import Factorisation
 from .materials import Materials
 
+#: A pixel resembles no mixture if its residual is above this share of the scene's mean signal,
+#: and above this many times the noise. On real scenes under a thousandth of the pixels is.
+UNEXPLAINED_SIGNAL, UNEXPLAINED_NOISE = 0.15, 3.0
+#: Enough pixels to show how a scene's bands vary together, in a file that stays small.
+BASELINE_PIXELS = 400
+
 
 @dataclass(frozen=True)
 class LabelDiagnostics:
@@ -51,13 +57,6 @@ class Diagnostics:
     plots: Comparison | None = None
     #: Where the labelled spectra are from, if the user did not give them.
     credit: str = ""
-
-
-#: A pixel resembles no mixture if its residual is above this share of the scene's mean signal,
-#: and above this many times the noise. On real scenes under a thousandth of the pixels is.
-UNEXPLAINED_SIGNAL, UNEXPLAINED_NOISE = 0.15, 3.0
-#: Enough pixels to show how a scene's bands vary together, in a file that stays small.
-BASELINE_PIXELS = 400
 
 
 @dataclass(frozen=True)

@@ -87,8 +87,8 @@ class Totals:
 def area_rows(names: Sequence[str], totals: Sequence[Totals]) -> list[Area]:
     """Return each material's cover over all these scenes.
 
-    Its bounds are the sums of the pixels' bounds, as if every pixel erred the same way. Errors
-    that come from the spectra are shared like that, and do not average out over an area.
+    Its bounds are the sums of the pixels' bounds. An error in the spectra affects every pixel
+    in the same way, so it does not average out over an area.
     """
     pixels = np.sum([scene.pixels for scene in totals], axis=0)
     areas = np.sum([scene.areas for scene in totals], axis=0)
@@ -238,7 +238,7 @@ def with_plots(result: Result, mapped: list[Area], warn: Warn) -> list[Area]:
     return corrected_areas(mapped, plots, warn) if plots else mapped
 
 
-def _corrected_in(path: Path) -> list[Area]:
+def _read_corrected_areas(path: Path) -> list[Area]:
     with suppress(InputError, KeyError, ValueError, TypeError, csv.Error):
         return [
             Area(
@@ -261,15 +261,15 @@ def stored_areas(result: Result, mapped: list[Area]) -> list[Area]:
     A table is used only if its classes and uncorrected areas match the maps.
     """
     for folder in (result.folder / EVALUATION_FOLDER, result.folder):
-        stored = _corrected_in(folder / SHARED_FILES["areas"])
+        stored = _read_corrected_areas(folder / SHARED_FILES["areas"])
         # The stored table has no other mark of bounds from training plots, so the sentence counts.
         if stored and stored[0].meaning.endswith(TOO_NARROW):
             continue
         if [area.name for area in stored] == [area.name for area in mapped] and np.allclose(
             [area.mapped_percent or 0 for area in stored],
             [area.percent for area in mapped],
-            0,
-            1e-4,
+            rtol=0,
+            atol=1e-4,
         ):
             return stored
     return mapped

@@ -31,7 +31,7 @@ class View:
 def date_titles(result: Result) -> list[str]:
     """Return what to call each input of a result of dates."""
     return [
-        f"{'Date ' * date.isdigit()}{date} ({stem})"
+        f"Date {date} ({stem})" if date.isdigit() else f"{date} ({stem})"
         for date, stem in zip(result.dates, result.stems)
     ]
 

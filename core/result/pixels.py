@@ -18,6 +18,14 @@ from .areas import Overlaps, Totals, area_rows
 from .reader import read_result
 from .result import Area, Result, SceneResult, read_layers
 
+#: How many of its purest pixels are offered for each material.
+CANDIDATES = 5
+#: A scene is cut into at least this many cells a side. Each offers one pixel for a material.
+CELLS = 4
+#: Many pixels are mapped as wholly pure. Those that resemble their neighbours are the likeliest to
+#: be truly pure, and the initial guidance measures that.
+NEIGHBOUR_WEIGHT = 0.1
+
 
 def values_at(
     scene: SceneResult, pixels: Array, keys: Sequence[str], bands: int, progress: Progress
@@ -76,15 +84,6 @@ def sample_map(
     return MapSample(pixels, np.vstack(places), fractions, area_rows(names, [totals]))
 
 
-#: For each material.
-CANDIDATES = 5
-#: A scene is cut into at least this many cells a side. Each offers one pixel for a material.
-CELLS = 4
-#: Many pixels are mapped as wholly pure. Those that resemble their neighbours are the likeliest to
-#: be truly pure, and the initial guidance measures that.
-NEIGHBOUR_WEIGHT = 0.1
-
-
 def _purity(layers: Layers) -> Array:
     if "guidance" not in layers:
         return layers["abundance"].max(axis=0)
@@ -100,7 +99,7 @@ def _cells(grid: Grid) -> Iterator[tuple[Window, list[Array]]]:
 
 
 def purest_pixels(result: Result, progress: Progress) -> list[tuple[int, int, int, int]]:
-    """Return the material, scene, row and column of each, by material and the purest first."""
+    """Return (material, scene, row, column) of the purest pixels, by material and purity."""
     # A merged class needs samples of each of its members, and only the earlier result has them.
     merged = result.record.get("merged")
     with suppress(InputError):
@@ -108,15 +107,18 @@ def purest_pixels(result: Result, progress: Progress) -> list[tuple[int, int, in
         if (
             merged
             and earlier
-            and (earlier.materials.names, earlier.stems) == (merged["names"], result.stems)
+            and earlier.materials.names == merged["names"]
+            and earlier.stems == result.stems
         ):
             found = purest_pixels(earlier, progress)
             found = [(merged["into"][k], number, row, column) for k, number, row, column in found]
             return sorted(found, key=lambda pixel: pixel[0])
-    return _search(result.scenes, progress)
+    return _purest_in_cells(result.scenes, progress)
 
 
-def _search(scenes: Sequence[SceneResult], progress: Progress) -> list[tuple[int, int, int, int]]:
+def _purest_in_cells(
+    scenes: Sequence[SceneResult], progress: Progress
+) -> list[tuple[int, int, int, int]]:
     offers: dict[int, list[tuple[float, int, int, int]]] = {}
     for number, scene in enumerate(scenes):
         for window, cells in _cells(scene.grid):

@@ -42,11 +42,10 @@ def command(job: Job, inputs: Sequence[str], arguments: dict[str, Any], options:
         elif value is not None:
             is_file = name in OPTIONS and OPTIONS[name].kind in ("raster", "file")
             value = os.path.abspath(value) if is_file and os.path.exists(value) else value
-            words += (
-                [f"{flag(name)}={value}"]
-                if str(value).startswith("-")
-                else [flag(name), str(value)]
-            )
+            if str(value).startswith("-"):  # it would be taken for a flag
+                words.append(f"{flag(name)}={value}")
+            else:
+                words += [flag(name), str(value)]
     return quoted(words)
 
 

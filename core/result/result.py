@@ -49,7 +49,7 @@ class SceneResult:
     stem: str
     grid: Grid
     files: Files = field(default_factory=dict)
-    #: They are lazy if the input was.
+    #: The maps in memory. They are Dask arrays if the input was one.
     maps: Layers = field(default_factory=dict)
     #: The input, if it was an xarray object. A Dataset of the maps takes its coordinates.
     array: Any = None
@@ -134,6 +134,7 @@ class Result:
 
 
 def require_file(path: Path) -> None:
+    """Raise if one of a result's files is missing."""
     if not path.exists():
         raise InputError(
             f"{path} has moved, or does not exist. Open the result from its new place."

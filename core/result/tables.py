@@ -72,7 +72,7 @@ def write_envi_library(
     entries["wavelength units"] = "Nanometers" if known else "Index"
     lists: dict[str, Any] = {
         "wavelength": wavelengths if known else 1 + np.arange(len(spectra)),
-        "bbl": good * 1,
+        "bbl": good.astype(int),
     }
     if known and np.isfinite(widths).all():
         lists["fwhm"] = widths

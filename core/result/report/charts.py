@@ -24,6 +24,9 @@ from ...spectra.dimensionality import Count
 
 #: Small maps are enlarged by whole steps, since not every viewer keeps pixels sharp.
 SHOWN_SIDE = 300
+_INK = "#333333"
+#: More would only darken a scatter plot.
+MOST_POINTS = 4000
 
 
 def data_address(png: bytes) -> str:
@@ -57,11 +60,6 @@ def ramp(values: Array, colours: tuple[str, ...], high: float) -> str:
     stops, levels = np.linspace(0, high or 1, len(colours)), np.array([to_rgb(c) for c in colours])
     rgb = np.dstack([np.interp(values.astype(float), stops, channel) for channel in levels.T])
     return _image(rgb, np.isfinite(values))
-
-
-_INK = "#333333"
-#: More would only darken a scatter plot.
-MOST_POINTS = 4000
 
 
 def _axes(height: float, x_label: str, y_label: str, width: float = 9) -> Any:

@@ -17,6 +17,11 @@ from ...survey.estimation import PIXELS, Accuracy, Comparison, misplaced_share
 from ...version import VERSION
 from . import charts, verdict
 
+#: With more classes than this, the first get scatter plots.
+MOST_SCATTERS = 24
+#: One scale for all the error maps, so that they can be compared.
+ERROR_HIGH = 0.5
+
 
 def render(template: str, **context: Any) -> bytes:
     """Fill a template. Autoescaping keeps users' names as text."""
@@ -39,10 +44,6 @@ def render(template: str, **context: Any) -> bytes:
 def count_page(inputs: list[str], count: Count) -> bytes:
     """Return the page with the evidence for a count."""
     return render("count.html", inputs=inputs, count=count, chart=charts.residual_by_count(count))
-
-
-#: With more classes than this, the first get scatter plots.
-MOST_SCATTERS = 24
 
 
 @dataclass(frozen=True)
@@ -103,10 +104,6 @@ def evaluation_page(
         sentences=sentences,
         warnings=warnings,
     )
-
-
-#: One scale for all the error maps, so that they can be compared.
-ERROR_HIGH = 0.5
 
 
 @dataclass(frozen=True)

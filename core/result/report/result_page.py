@@ -1,4 +1,4 @@
-"""The page of a run."""
+"""Build a result's `report.html`: its opening sentences, maps, spectra and charts."""
 
 from __future__ import annotations
 
@@ -108,8 +108,8 @@ class Page:
         self.warnings = [notice.text for notice in monitor.warnings]
         #: If the inputs are dates: each one's date, stem and areas.
         self.dates = result.dated_areas if result.are_dates else []
+        named = 1 if record["options"].get("mask") else 0
         #: Whether a mask was used that the recorded command cannot name.
-        named = bool(record["options"].get("mask"))
         self.further_masks = any(entry["masks"] > named for entry in record["inputs"])
 
 
@@ -137,18 +137,17 @@ def _band_ranges(materials: Materials, reason: str) -> str:
     def span(first: float, last: float) -> str:
         return f"{first:.0f}" if first == last else f"{first:.0f}–{last:.0f}"
 
-    return ", ".join(
-        span(start + 1, end)
-        + (
-            f" ({span(wavelengths[start], wavelengths[end - 1])} nm)"
-            if wavelengths[start] > 0
-            else ""
-        )
-        for start, end in runs(materials.reasons == reason)
-    )
+    ranges = []
+    for start, end in runs(materials.reasons == reason):
+        text = span(start + 1, end)
+        if wavelengths[start] > 0:
+            text += f" ({span(wavelengths[start], wavelengths[end - 1])} nm)"
+        ranges.append(text)
+    return ", ".join(ranges)
 
 
 def _sentences(page: Page, check: pages.Checked | None) -> list[str]:
+    """Return the sentences that open the report. `check` is the accuracy on any plots."""
     if check:
         weakest = verdict.on_the_ground(check.size, check.misplaced, check.accuracy, True)
         labels = [entry.label for entry in page.legend]

@@ -80,14 +80,17 @@ def reliability(names: Sequence[str], evidence: Evidence) -> str:
 
 def about_warnings(count: int) -> list[str]:
     """Return the sentence that points to the warnings, if there are any."""
-    return [f"Read the {f'{count} warnings' if count > 1 else 'warning'} below."] if count else []
+    if not count:
+        return []
+    return [f"Read the {count} warnings below." if count > 1 else "Read the warning below."]
 
 
 def on_the_ground(size: str, misplaced: float, accuracy: Sequence[Accuracy], left_out: bool) -> str:
     """Say how the map fares on plots or pixels of known cover."""
     worst = max(accuracy, key=lambda row: row.mae)
+    method = ", each left out in turn" if left_out else ""
     return (
-        f"On {size}{', each left out in turn' * left_out}, {misplaced:.0%} of the area is in the "
+        f"On {size}{method}, {misplaced:.0%} of the area is in the "
         f"wrong class. The weakest is {worst.name}, whose cover is off by {100 * worst.mae:.0f} "
         "points on average."
     )
@@ -101,7 +104,8 @@ def corrected(areas: Sequence[Any]) -> str:
         "{:.0f}% {} ({:.0f} to {:.0f})".format(area.percent, area.name, *area.bounds[4:])
         for area in sorted(areas, key=lambda area: -area.percent)
     ]
-    items[MOST_NAMED:] = [f"{len(items) - MOST_NAMED} smaller"] * (len(items) > MOST_NAMED)
+    if len(items) > MOST_NAMED:
+        items[MOST_NAMED:] = [f"{len(items) - MOST_NAMED} smaller"]
     return f"Corrected by the ground, with 95% bounds, the scene is {_listed(items)}."
 
 
