@@ -14,7 +14,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from importlib import import_module
 from itertools import chain, product
@@ -33,10 +33,31 @@ MAX_THREADS = 2
 POLL_SECONDS = 0.05
 
 _threads = ContextVar("threads", default=MAX_THREADS)
-_LOCK = threading.Lock()
-#: BLAS's setting belongs to the process, so the last of several jobs to end restores it.
-_jobs: list[None] = []
-_restore = ExitStack()
+
+
+def process_wide(apply: Callable[[ExitStack], None]) -> Callable[[], AbstractContextManager[None]]:
+    """Return a context manager for a setting that belongs to the whole process.
+
+    The first thread to enter calls `apply`, and the last to leave closes the stack that it got.
+    """
+    lock, restore, users = threading.Lock(), ExitStack(), 0
+
+    @contextmanager
+    def setting() -> Iterator[None]:
+        nonlocal users
+        with lock:
+            if not users:
+                apply(restore)
+            users += 1
+        try:
+            yield
+        finally:
+            with lock:
+                users -= 1
+                if not users:
+                    restore.close()
+
+    return setting
 
 
 def is_displaced_by_gsl() -> bool:
@@ -60,7 +81,9 @@ def _openblas_libraries() -> Iterator[ctypes.CDLL]:
             yield ctypes.CDLL(str(path))
 
 
-def _limit_blas() -> None:
+@process_wide
+def one_blas_thread(restore: ExitStack) -> None:
+    """Limit BLAS within the block, where that is possible."""
     try:
         from threadpoolctl import threadpool_limits
     except ImportError:  # QGIS seldom has it
@@ -68,27 +91,11 @@ def _limit_blas() -> None:
         for blas, prefix, suffix in product(_openblas_libraries(), ("", "scipy_"), ("", "64_")):
             name = f"{prefix}openblas_{{}}_num_threads{suffix}"
             if hasattr(blas, name.format("set")):
-                _restore.callback(blas[name.format("set")], blas[name.format("get")]())
+                restore.callback(blas[name.format("set")], blas[name.format("get")]())
                 blas[name.format("set")](1)
                 return
     else:
-        _restore.enter_context(threadpool_limits(1, "blas"))
-
-
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """Limit BLAS within the block, where that is possible."""
-    with _LOCK:
-        if not _jobs:
-            _limit_blas()
-        _jobs.append(None)
-    try:
-        yield
-    finally:
-        with _LOCK:
-            _jobs.pop()
-            if not _jobs:
-                _restore.close()
+        restore.enter_context(threadpool_limits(1, "blas"))
 
 
 @contextmanager

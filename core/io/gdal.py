@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import os
 import re
-import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +17,7 @@ from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError, Ra
 
 from ..limits import MAX_SIDECAR_BYTES
 from ..notices import InputError
+from ..threads import process_wide
 from . import envi
 from .text import one_line
 
@@ -33,8 +33,6 @@ _SENTINEL2 = re.compile(r'(SENTINEL2_L[12][AC]):"?(.+?)"?:(\w+:EPSG_\d+)', re.IG
 _PACKED = re.compile(r"^(/vsi(zip|tar)/\{?)+")
 #: In rasterio 1.3, RasterioIOError is not a subclass of RasterioError.
 _FAILURES = (RasterioError, RasterioIOError)
-#: Warning filters are global, so threads take turns to open.
-_OPENING = threading.Lock()
 
 
 def _use_bundled_proj_if_needed() -> None:
@@ -59,10 +57,15 @@ def _use_bundled_proj_if_needed() -> None:
 _use_bundled_proj_if_needed()
 
 
+@process_wide
+def _no_georeference_warning(restore: ExitStack) -> None:
+    restore.enter_context(warnings.catch_warnings())
+    warnings.simplefilter("ignore", NotGeoreferencedWarning)
+
+
 def open_quietly(name: str | Path, mode: str = "r", **profile: Any) -> Any:
     """Open with rasterio. A missing georeference is common here, and not worth a warning."""
-    with _OPENING, warnings.catch_warnings():
-        warnings.simplefilter("ignore", NotGeoreferencedWarning)
+    with _no_georeference_warning():
         return rasterio.open(name, mode, **profile)
 
 

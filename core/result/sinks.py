@@ -21,8 +21,9 @@ from ..io.grid import Grid
 from ..mapping import Stream
 from ..model.materials import Materials
 from ..model.storage import model_to_text
-from ..monitor import Monitor
+from ..monitor import Monitor, Progress
 from ..outputs import CHANGE_OUTPUTS, EVALUATION_FOLDER, MOSAIC_FILES, OUTPUTS, RASTERS
+from ..threads import concurrently
 from ..unmixing.guidance import rescale
 from .areas import Totals, add_up, area_rows, areas_of, with_plots, write_areas, write_dated_areas
 from .description import as_text
@@ -122,12 +123,18 @@ def write_scene(
             if RASTERS[key].is_rescaled and not is_final:
                 ends = [function.reduce(values, axis=(1, 2)) for function in (np.fmin, np.fmax)]
                 extremes.setdefault(key, []).extend(ends)
-    for key, ends in extremes.items():
-        low, high = np.fmin.reduce(ends)[:, None, None], np.fmax.reduce(ends)[:, None, None]
-        writers[key].update(partial(rescale, low=low, high=high), lambda done: monitor.check())
-    for writer in writers.values():
-        monitor.check()
-        writer.finish()
+
+    def finish(keys: Iterable[str], progress: Progress) -> None:
+        for key in keys:
+            progress(0)
+            if ends := extremes.get(key):
+                low, high = np.fmin.reduce(ends)[:, None, None], np.fmax.reduce(ends)[:, None, None]
+                writers[key].update(partial(rescale, low=low, high=high), progress)
+            writers[key].finish()
+
+    # Rescaling rewrites a whole raster, which takes about as long as finishing the others.
+    others = writers.keys() - extremes.keys()
+    concurrently(partial(finish, extremes), partial(finish, others), lambda done: monitor.check())
     if "areas" in files:
         write_areas(staging.reserve(files["areas"]), area_rows(materials.names, [totals]))
     return {key: writer.tiff for key, writer in writers.items()}, totals

@@ -18,6 +18,7 @@ from pathlib import Path
 from ..io.scratch import scratch_folder
 from ..monitor import stop_signals
 from ..notices import OutputError
+from ..threads import in_threads
 
 PREFIX = ".rrlbs-partial-"
 _LONGEST_NAME = 255
@@ -95,10 +96,13 @@ class Staging:
         """Where the files that have been written so far will go."""
         return [final for final, part in self._staged.items() if part.exists()]
 
-    def check(self, destination: Path) -> Path:
-        """Fail unless a result may go there. Returns the absolute path."""
+    def check(self, destination: Path) -> None:
+        """Fail unless a result may go there."""
         destination = _absolute(Path(destination))
-        identity = _identity(destination)
+        self._check(destination, _identity(destination))
+        self.scratch_file(destination.parent)  # its folder can be made, and written in
+
+    def _check(self, destination: Path, identity: object) -> None:
         if identity in self._inputs:
             raise OutputError(f"{destination} is an input of this run. Choose another output.")
         if identity in self._claimed:
@@ -118,13 +122,13 @@ class Staging:
                 f"cannot replace it. Remove the layer or close the program, or choose another "
                 f"output."
             )
-        self.scratch_file(destination.parent)  # its folder can be made, and written in
-        return destination
 
     def reserve(self, destination: Path) -> Path:
         """Check that a result may go there, and return where to write it for now."""
-        destination = self.check(destination)
-        self._claimed.add(_identity(destination))
+        destination = _absolute(Path(destination))
+        identity = _identity(destination)
+        self._check(destination, identity)
+        self._claimed.add(identity)
         self._staged[destination] = self.scratch_file(destination.parent)
         return self._staged[destination]
 
@@ -162,9 +166,7 @@ class Staging:
     def commit(self) -> None:
         """Move every written file into place, in the order in which they were reserved."""
         written = {final: self._staged[final] for final in self.written}
-        for part in written.values():
-            with open(part, "r+b") as file:
-                os.fsync(file.fileno())  # some file systems report a full disk only now
+        list(in_threads(_sync, written.values()))
         stale = [p for p in (*self._retired, *self._staged) if p not in written and p.is_file()]
         backups = {path: self.scratch_file(path.parent) for path in (*stale, *written)}
         # Ctrl-C and SIGTERM are ignored for the moment that the renames take.
@@ -178,6 +180,12 @@ class Staging:
                     undo.callback(path.unlink)
             undo.pop_all()
         self._emptied += {path.parent for path in stale}
+
+
+def _sync(path: Path) -> None:
+    """Wait until a file is on the disk. Some file systems report a full disk only now."""
+    with open(path, "r+b") as file:
+        os.fsync(file.fileno())
 
 
 def _set_aside(path: Path, backup: Path, keep: bool) -> None:

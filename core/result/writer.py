@@ -29,23 +29,27 @@ DESCRIPTION_DOMAIN = "RRLBS"
 STALE_SIDECARS = (".aux.xml", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr")
 #: Strips are collected until they hold this many bytes. Each batch opens and closes the file,
 #: which frees GDAL's cache, so that memory does not grow with the scene.
-BATCH_BYTES = 8 * 2**20
+BATCH_BYTES = 4 * 2**20
 #: The size of a GeoTIFF strip. GDAL's default of 8 kB makes writing half as fast.
 STRIP_BYTES = 128 * 2**10
 
 
 def check_raster(staging: Staging, path: Path, grid: Grid) -> None:
     """Fail now, and not after the work, if a raster on this grid cannot be written there."""
+    for file in (path, *_sidecars(path, _check_format(staging, path, grid)).values()):
+        staging.check(file)
+
+
+def _check_format(staging: Staging, path: Path, grid: Grid) -> str:
+    """Return the driver of a path's format, if that can hold a raster on this grid."""
     if path.suffix.lower() not in RASTER_FORMATS:
         raise OutputError(
             f"{path.name} names a format that cannot hold the result: several named bands of "
             f"decimal numbers. End the name in one of {', '.join(RASTER_FORMATS)}."
         )
     driver, creation = RASTER_FORMATS[path.suffix.lower()]
-    for file in (path, *_sidecars(path, driver).values()):
-        staging.check(file)
     if driver == "GTiff":
-        return
+        return driver
     tiny = replace(grid, height=2, width=2)
     tiff, converted = staging.scratch_file(path.parent), staging.scratch_file(path.parent)
     with _failures(path):
@@ -61,6 +65,7 @@ def check_raster(staging: Staging, path: Path, grid: Grid) -> None:
             f"The format of {path.name} cannot hold this scene's georeferencing. "
             "End the name in .tif."
         )
+    return driver
 
 
 def _sidecars(path: Path, driver: str) -> dict[str, Path]:
@@ -88,7 +93,7 @@ class RasterWriter:
     """
 
     def __init__(self, staging: Staging, path: Path, grid: Grid) -> None:
-        check_raster(staging, path, grid)
+        _check_format(staging, path, grid)
         self.path, self.grid = path, grid
         self._driver, self._creation = RASTER_FORMATS[path.suffix.lower()]
         self._final = staging.reserve(path)
@@ -135,7 +140,7 @@ class RasterWriter:
                 values = raster.read(window=window)
             self.write(window, function(values))
 
-    def _new_file(self) -> Any:
+    def _new_file(self, is_sparse: bool) -> Any:
         row_bytes = self.grid.width * np.dtype(self._dtype).itemsize
         raster = gdal.open_quietly(
             self.tiff,
@@ -146,6 +151,7 @@ class RasterWriter:
             nodata=self._nodata,
             interleave="band",
             blockysize=min(max(STRIP_BYTES // row_bytes, 1), self.grid.height),
+            sparse_ok=is_sparse,
             bigtiff="IF_SAFER",
             **self.grid.profile(),
         )
@@ -156,9 +162,18 @@ class RasterWriter:
             raster.write_colormap(1, {0: (0, 0, 0, 0), **colours})
         return raster
 
-    def _flush(self) -> None:
+    def _open(self, is_last: bool) -> Any:
+        if not self._flushed:
+            # On closing, GDAL fills all that is unwritten with no-data, unless the file is sparse.
+            raster = self._new_file(is_sparse=not is_last)
+            if is_last:
+                return raster
+            raster.close()
+        return gdal.open_quietly(self.tiff, "r+")
+
+    def _flush(self, is_last: bool = False) -> None:
         with _failures(self.path):
-            with gdal.open_quietly(self.tiff, "r+") if self._flushed else self._new_file() as file:
+            with self._open(is_last) as file:
                 for window, values in self._batch:
                     file.write(values, window=window)
             with _open_pixels(self.tiff) as file:
@@ -173,7 +188,7 @@ class RasterWriter:
         A `description` is stored under `DESCRIPTION_DOMAIN`, which a GIS does not show.
         """
         if self._batch:
-            self._flush()
+            self._flush(is_last=True)
         if description:
             with _failures(self.path), gdal.open_quietly(self.tiff, "r+") as raster:
                 raster.update_tags(ns=DESCRIPTION_DOMAIN, result=description)

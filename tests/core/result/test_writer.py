@@ -66,6 +66,18 @@ def test_what_was_written_is_read(tmp_path, monkeypatch, shape, dtype, count, ba
         assert (raster.crs, raster.descriptions) == (GRID.crs, tuple("abc"[:count]))
 
 
+def test_no_block_is_left_out_of_the_file(tmp_path, monkeypatch):
+    """Only GDAL reads a sparse GeoTIFF."""
+    monkeypatch.setattr("rrlbs.core.result.writer.BATCH_BYTES", 1)
+    with staged((), overwrite=True) as staging:
+        writer = RasterWriter(staging, tmp_path / "map.tif", Grid(4, 40_000))
+        writer.create(["blank"])
+        for row in range(4):
+            writer.write(Window(0, row, 40_000, 1), np.full((1, 1, 40_000), np.nan))
+        writer.finish()
+    assert (tmp_path / "map.tif").stat().st_size > 4 * 40_000 * 4
+
+
 def test_a_failure_that_gdal_hides_on_closing_is_caught(tmp_path):
     resource = pytest.importorskip("resource", reason="only Unix limits the size of files")
     grid, limits = (
