@@ -57,7 +57,7 @@ def main(words: Sequence[str] | None = None) -> int:
             found = job.function(**given, monitor=terminal.monitor(lambda: bool(signals)))
             lines = job.summary(found, given)
     except (Cancelled, KeyboardInterrupt) as stop:
-        state = str(stop).removeprefix("Cancelled. ") or "No result is left half written."
+        state = (stop if isinstance(stop, Cancelled) else Cancelled()).state
         terminal.say(f"rrlbs: interrupted. {state}")
         return _exit_now(SIGNALLED + (signals[0] if signals else signal.SIGINT), words is None)
     except MemoryError:

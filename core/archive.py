@@ -248,7 +248,7 @@ def _run(tasks: Sequence[SceneTask], runner: Runner, progress: Progress) -> list
                     records[rest[place]] = future.result()
     except Cancelled:
         raise Cancelled(
-            "Cancelled. The scenes that were finished are kept, and the same command does the rest."
+            state="The scenes that were finished are kept, and the same command does the rest."
         ) from None
     return records
 

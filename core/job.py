@@ -5,12 +5,11 @@ from __future__ import annotations
 import math
 import numbers
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from .notices import InputError, OptionError
+from .notices import OptionError
 
 #: What an argument takes. Each front end has one way to offer each kind.
 Kind = Literal[
@@ -41,16 +40,6 @@ FrontEnd = Literal["command", "qgis"]
 def flag(name: str) -> str:
     """Return an argument's name on the command line."""
     return "--" + name.replace("_", "-")
-
-
-@contextmanager
-def fault_of(parameter: str) -> Iterator[None]:
-    """Link an error to the argument whose file is being read, unless it names another."""
-    try:
-        yield
-    except (InputError, OptionError) as error:
-        error.parameter = error.parameter or parameter
-        raise
 
 
 @dataclass(frozen=True)

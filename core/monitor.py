@@ -46,7 +46,7 @@ class Monitor:
     def check(self) -> None:
         """Raise if the user has cancelled."""
         if self.is_cancelled():
-            raise Cancelled("Cancelled. No result was written or replaced.")
+            raise Cancelled(state="No result was written or replaced.")
 
     def warn(
         self,

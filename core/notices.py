@@ -6,7 +6,8 @@ fields and never its wording.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from enum import IntEnum
 from typing import Any, NamedTuple, Protocol
 
@@ -117,9 +118,13 @@ class OutputError(RRLbSError):
 
 
 class Cancelled(RRLbSError):
-    """The user stopped the run."""
+    """The user stopped the run. `state` says what became of the results."""
 
     code = "cancelled"
+
+    def __init__(self, *args: Any, state: str = "No result is left half written.") -> None:
+        super().__init__(*args or [f"Cancelled. {state}"])
+        self.state = state
 
 
 class RRLbSWarning(UserWarning):
@@ -127,3 +132,13 @@ class RRLbSWarning(UserWarning):
 
     #: The warning's code, severity and parameter.
     notice: Notice | None = None
+
+
+@contextmanager
+def fault_of(parameter: str) -> Iterator[None]:
+    """Link an error to the argument whose file is being read, unless it names another."""
+    try:
+        yield
+    except (InputError, OptionError) as error:
+        error.parameter = error.parameter or parameter
+        raise

@@ -380,7 +380,11 @@ class Experiment:
         False, "bool", "Both starts", "Run each compared method from our cluster start as well."
     )
     ablation: bool = option(
-        False, "bool", "Ablation", "Also run the default method without each of its parts."
+        False,
+        "bool",
+        "Ablation",
+        "Also run the default method without each of its parts. With both starts, also run the "
+        "compared methods without the screening of noisy bands.",
     )
 
     def __post_init__(self) -> None:

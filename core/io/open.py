@@ -18,7 +18,7 @@ import numpy as np
 from rasterio.crs import CRS
 
 from ..monitor import Monitor
-from ..notices import InputError, Notice, OptionError, RRLbSError
+from ..notices import InputError, Notice, OptionError, RRLbSError, fault_of
 from ..options import Options, parse_flag_list
 from ..outputs import MOSAIC_FILES, SCENE_FILES
 from ..spectra.resample import SAME_NM
@@ -221,22 +221,12 @@ def _open_source(
     return [open_array(source.data, options.band_axis, source.wavelengths)]
 
 
-@contextmanager
-def _fault_of(parameter: str) -> Iterator[None]:
-    """Link any error to the option whose file is being read."""
-    try:
-        yield
-    except RRLbSError as error:
-        error.parameter = parameter
-        raise
-
-
 def _with_options(info: SceneInfo, source: Source, options: Options) -> SceneInfo:
     """Apply the options, and what the front end knows, such as the CRS of a QGIS layer."""
     grid = replace(info.grid, crs=CRS.from_wkt(source.crs)) if source.crs else info.grid
     bands, flags, notes = info.bands, () if options.keep_flagged else info.flags, info.warnings
     if options.wavelengths:
-        with _fault_of("wavelengths"):
+        with fault_of("wavelengths"):
             centres, widths = read_wavelengths(Path(options.wavelengths), len(bands), info.stem)
         bands = replace(bands, wavelengths=centres, widths=widths)
     if source.wavelengths is not None:
@@ -244,7 +234,7 @@ def _with_options(info: SceneInfo, source: Source, options: Options) -> SceneInf
         centres, widths = checked_wavelengths(*listed, len(bands), "The given array", info.stem)
         bands = replace(bands, wavelengths=centres, widths=widths)
     if options.quality:
-        with _fault_of("quality"):
+        with fault_of("quality"):
             layer = QualityRaster(
                 MaskRaster(gdal.resolve(options.quality)).on(grid, info.name), grid
             )
@@ -259,7 +249,7 @@ def _with_options(info: SceneInfo, source: Source, options: Options) -> SceneInf
                 "plate spline.",
             ),
         )
-    with _fault_of("mask"):
+    with fault_of("mask"):
         masks = tuple(mask.on(grid, info.name) for mask in source.masks)
     values = bands.nodata + (() if options.nodata is None else (options.nodata,))
     info = replace(
@@ -314,7 +304,7 @@ def open_scenes(
     """
     if not inputs:
         raise OptionError("No input was given. Pass at least one scene.")
-    with _fault_of("mask"):
+    with fault_of("mask"):
         masks = (open_mask(options.mask),) if options.mask else ()
     scenes: list[Scene] = []
     with ExitStack() as cleanup:

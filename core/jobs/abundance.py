@@ -7,8 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..job import Job, fault_of
+from ..job import Job
 from ..monitor import Monitor
+from ..notices import fault_of
 from ..options import (
     READING_OPTIONS,
     RUNNING_OPTIONS,

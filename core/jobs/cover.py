@@ -7,10 +7,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..job import Argument, Job, fault_of
+from ..job import Argument, Job
 from ..legend import STANDARD_CLASSES
 from ..monitor import Monitor
-from ..notices import InputError, OptionError, Warn
+from ..notices import InputError, OptionError, Warn, fault_of
 from ..options import (
     READING_OPTIONS,
     RUNNING_OPTIONS,

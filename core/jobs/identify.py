@@ -5,9 +5,9 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..job import Argument, Job, Value, fault_of
+from ..job import Argument, Job, Value
 from ..monitor import Monitor
-from ..notices import InputError
+from ..notices import InputError, fault_of
 from ..options import (
     Options,
 )

@@ -5,8 +5,9 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..job import Argument, Job, fault_of
+from ..job import Argument, Job
 from ..monitor import Monitor
+from ..notices import fault_of
 from ..options import (
     OPTIONS,
 )

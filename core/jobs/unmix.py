@@ -7,9 +7,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..job import Argument, Job, fault_of
+from ..job import Argument, Job
 from ..limits import MAX_ENDMEMBERS
 from ..monitor import Monitor
+from ..notices import fault_of
 from ..options import (
     MIN_ENDMEMBERS,
     READING_OPTIONS,

@@ -23,12 +23,11 @@ from ..io.grid import Grid
 from ..io.libraries.library import Library
 from ..io.libraries.read import read_library
 from ..io.text import read_text
-from ..job import fault_of
 from ..limits import MAX_MODEL_BYTES, MAX_SIDECAR_BYTES
 from ..model.materials import Materials
 from ..model.model import BASELINE_PIXELS, Baseline, Model
 from ..model.storage import model_from_text
-from ..notices import InputError, Warn, no_warning
+from ..notices import InputError, Warn, fault_of, no_warning
 from ..outputs import BOUNDS, MAPS, MOSAIC_FILES, RASTERS, SCENE_FILES, SHARED_FILES
 from ..unmixing.abundance import Inversion, LinearEstimator
 from ..unmixing.methods import GINI

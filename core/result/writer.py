@@ -29,9 +29,9 @@ DESCRIPTION_DOMAIN = "RRLBS"
 STALE_SIDECARS = (".aux.xml", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr")
 #: Strips are collected until they hold this many bytes. Each batch opens and closes the file,
 #: which frees GDAL's cache, so that memory does not grow with the scene.
-BATCH_BYTES = 4 * 2**20
-#: The size of a GeoTIFF strip. GDAL's default of 8 kB makes writing half as fast.
-STRIP_BYTES = 128 * 2**10
+BATCH_BYTES = 8 * 2**20
+#: The size of a GeoTIFF strip. Both GDAL's default of 8 kB and much larger ones are slower.
+STRIP_BYTES = 32 * 2**10
 
 
 def check_raster(staging: Staging, path: Path, grid: Grid) -> None:
@@ -76,7 +76,7 @@ def _sidecars(path: Path, driver: str) -> dict[str, Path]:
 @contextmanager
 def _failures(path: Path) -> Iterator[None]:
     try:
-        with rasterio.Env():
+        with rasterio.Env(GTIFF_DIRECT_IO="YES"):  # reading back needs no cache
             yield
     except Exception as error:  # GDAL's error classes are private
         raise OutputError(
