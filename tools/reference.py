@@ -10,7 +10,7 @@ from dataclasses import replace
 from rrlbs.cli.arguments import flags_of, metavar_of, switches_of
 from rrlbs.core.job import Argument, Job
 from rrlbs.core.jobs import JOBS, common
-from rrlbs.core.options import OPTIONS
+from rrlbs.core.options import OPTIONS, READING_OPTIONS
 from rrlbs.core.outputs import OUTPUTS
 
 #: The end of the help of every library argument. The page says it once.
@@ -55,7 +55,9 @@ def argument_row(argument: Argument, only: str | None = None) -> Row:
     if argument.choices:
         meaning += f" Choices: {code(argument.choices)}."
     if argument.default is not None and argument.kind != "bool" and not argument.is_output:
-        meaning += f" Default: `{argument.default}`."
+        is_index = argument.choices and isinstance(argument.default, int)
+        default = argument.choices[argument.default] if is_index else argument.default
+        meaning += f" Default: `{default}`."
     return (
         "" if only == "qgis" else code(flags),
         "" if only == "command" else code(argument.parameters),
@@ -114,14 +116,16 @@ def job_section(job: Job, shared: Iterable[Row]) -> list[str]:
 
 
 def options_section(shared: dict[Row, list[str]]) -> list[str]:
-    """Return a table for each set of jobs that have settings in common."""
-    groups = defaultdict(list)
-    for row, names in shared.items():
-        groups[tuple(names)].append(row)
-    parts = ["## Options"]
-    for names in sorted(groups, key=len, reverse=True):
-        parts += [f"For {code(names)}:", table(ARGUMENT_COLUMNS, groups[names])]
-    return parts
+    """Return the tables of the settings that several jobs share."""
+    reading = [argument_row(OPTIONS[name]) for name in READING_OPTIONS]
+    others = [(*row, ", ".join(names)) for row, names in shared.items() if row not in reading]
+    return [
+        "## Options",
+        "Every job that reads scenes takes these:",
+        table(ARGUMENT_COLUMNS, reading),
+        "Several jobs take these:",
+        table((*ARGUMENT_COLUMNS, "Jobs"), others),
+    ]
 
 
 def files_section() -> list[str]:

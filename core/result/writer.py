@@ -76,7 +76,7 @@ def _sidecars(path: Path, driver: str) -> dict[str, Path]:
 @contextmanager
 def _failures(path: Path) -> Iterator[None]:
     try:
-        with rasterio.Env(GTIFF_DIRECT_IO="YES"):  # reading back needs no cache
+        with rasterio.Env():
             yield
     except Exception as error:  # GDAL's error classes are private
         raise OutputError(
