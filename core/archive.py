@@ -39,13 +39,13 @@ from .notices import (
     notices_to_json,
 )
 from .options import READING_OPTIONS, Options
-from .outputs import SCENE_RECORD, SHARED_FILES
+from .outputs import SCENE_RECORD, SHARED_FILES, outputs_of
 from .result.areas import Totals
 from .result.destinations import Destinations, folder_names
 from .result.record import command, input_record, run_record
 from .result.result import Files, Result, SceneResult
-from .result.sinks import USUAL_OUTPUTS, FileSink, write_scene
-from .result.staging import Staging, staged
+from .result.sinks import FileSink, write_scene
+from .result.staging import staged
 from .result.writer import STALE_SIDECARS
 from .runtime import Runner, side_by_side, start_runner
 from .sample import no_valid_pixels
@@ -222,7 +222,7 @@ def _clear(destinations: Destinations, tasks: Sequence[SceneTask], inputs: Seque
     # Resuming replaces the earlier tables without --overwrite, as long as no scene is dropped.
     resumes = finished and not is_done and all(p.parent == destinations.folder for p in stale)
     with staged(inputs, bool(destinations.overwrite or resumes)) as trial:
-        for path in destinations.shared_files(USUAL_OUTPUTS).values():
+        for path in destinations.shared_files(outputs_of(False)).values():
             trial.reserve(path)
         for path, end in product(stale, ("", *STALE_SIDECARS)):
             trial.retire(Path(f"{path}{end}"))
@@ -251,25 +251,6 @@ def _run(tasks: Sequence[SceneTask], runner: Runner, progress: Progress) -> list
             state="The scenes that were finished are kept, and the same command does the rest."
         ) from None
     return records
-
-
-def _sink_of(
-    done: Sequence[tuple[SceneTask, SceneRecord]],
-    staging: Staging,
-    destinations: Destinations,
-    monitor: Monitor,
-) -> FileSink:
-    """Return a sink that holds the committed scenes, and so has only to be finished."""
-    scenes = [
-        replace(SceneResult.of(task.scene), stem=task.folder.name, files=task.files)
-        for task, _ in done
-    ]
-    sink = FileSink(staging, destinations, scenes, monitor)
-    sink.scene_files = [task.files for task, _ in done]
-    for task, record in done:
-        sink.totals.append(Totals(np.array(record["pixels"]), np.array(record["area_m2"], float)))
-        sink.committed += [task.folder / name for name in record["outputs"]]
-    return sink
 
 
 def map_archive(
@@ -314,7 +295,11 @@ def map_archive(
         record = run_record(job, arguments, model, [r["input"] for _, r in done], runner)
         given = list(dict.fromkeys([*(scene.info.name for scene in scenes), *failed]))
         record |= {"command": command(job, given, arguments, runner.options), "failed": failed}
-        sink = _sink_of(done, staging, destinations, monitor)
+        mapped = [replace(SceneResult.of(task.scene), stem=task.folder.name) for task, _ in done]
+        sink = FileSink(staging, destinations, mapped, monitor, outputs_of(bool(model.margins)))
+        for number, (task, entry) in enumerate(done):
+            totals = Totals(np.array(entry["pixels"]), np.array(entry["area_m2"], float))
+            sink.adopt(number, task.files, totals, (task.folder / n for n in entry["outputs"]))
         result = sink.finish(
             Result(model.materials, record, sink.scenes, model=model, basis=job.basis)
         )

@@ -348,20 +348,29 @@ def _mapper(model: Model, decoder: Decoder) -> Mapper:
 
 
 def estimate_scene(
-    model: Model, prepared: PreparedScene, runner: Runner, progress: Progress, lazily: bool = False
+    model: Model, prepared: PreparedScene, runner: Runner, progress: Progress, whole: bool = False
 ) -> Iterator[tuple[Window, Estimates]]:
-    """Yield a scene's estimates in strips. With `lazily`, a Dask array gives one lazy strip."""
+    """Yield a scene's estimates in strips, or `whole` as one, which is lazy for a Dask array."""
     scene, solved, mapper = prepared.scene, prepared.solved, _mapper(model, prepared.decoder)
     grid = scene.info.grid
-    if lazily and isinstance(scene, ArrayScene) and scene.is_lazy and solved is None:
+    if whole and isinstance(scene, ArrayScene) and scene.is_lazy and solved is None:
         yield Window(0, 0, grid.width, grid.height), Estimates(model, _lazy_maps(scene, mapper))
         return
     tasks = (
         (window, (mapper, None if solved is None else solved[(slice(None), *window.toslices())]))
         for window in runner.windows(scene)
     )
+    stacks = stitch(runner.map(map_block, scene, tasks, is_last=True), mapper.sigma)
+    if whole:
+        layers = model.estimator.count + FURTHER_MAPS
+        everything = np.empty((layers, grid.height, grid.width), np.float32)
+        for window, stack in stacks:
+            progress((window.row_off + window.height) / grid.height)
+            everything[:, window.toslices()[0]] = stack
+        yield Window(0, 0, grid.width, grid.height), Estimates(model, everything)
+        return
     top, held = 0, []
-    for window, stack in stitch(runner.map(map_block, scene, tasks, is_last=True), mapper.sigma):
+    for window, stack in stacks:
         bottom = window.row_off + window.height
         progress(bottom / grid.height)
         held.append(stack)
@@ -377,10 +386,10 @@ def map_scene(
     keys: Container[str],
     runner: Runner,
     progress: Progress,
-    lazily: bool = False,
+    whole: bool = False,
 ) -> Stream:
     """Yield those of the model's rasters that are among `keys`, strip by strip."""
-    for window, estimates in estimate_scene(model, prepared, runner, progress, lazily):
+    for window, estimates in estimate_scene(model, prepared, runner, progress, whole):
         yield window, estimates.rasters(keys)
 
 

@@ -197,3 +197,9 @@ MAPS = tuple(key for key in RASTERS if key != "dominant")
 SCENE_RECORD = "scene.json"
 #: Where a check against the ground goes within a result's folder, since both have `areas.csv`.
 EVALUATION_FOLDER = "evaluation"
+
+
+def outputs_of(has_intervals: bool) -> list[str]:
+    """Return the keys of the outputs that a mapping job gives, other than those of `change`."""
+    lacking = CHANGE_OUTPUTS if has_intervals else (*BOUNDS, *CHANGE_OUTPUTS)
+    return [key for key in OUTPUTS if key not in lacking]

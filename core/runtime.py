@@ -1,7 +1,6 @@
 """Run a function over blocks or whole scenes: on threads here, or on a Dask cluster.
 
-The file has no name, so the system removes it however the run ends. A block that finds no room is
-simply read from its scene again.
+The steps of a fit, which never go to a cluster, use `threads.py`.
 """
 
 from __future__ import annotations
@@ -29,7 +28,7 @@ from .notices import InputError, OptionError, RRLbSError
 from .options import Options
 from .threads import thread_limit
 
-#: The file's limit in bytes, and as a share of the free space, since the folder may be in memory.
+#: The block cache's limit in bytes, and as a share of the free space, since that may be memory.
 MOST_BYTES, MOST_SHARE = 4 * 2**30, 0.25
 #: A read is slow if it took longer than this many seconds, plus this many for each byte. Writing
 #: a block and reading it back take up to half of that.
@@ -37,7 +36,11 @@ SLOW_START, SLOW_BYTE = 0.02, 4e-9
 
 
 class BlockCache:
-    """A disk cache of blocks, by scene and window. Several threads may use it at once."""
+    """A disk cache of blocks, by scene and window. Several threads may use it at once.
+
+    It keeps the blocks that were slow to read, so that a scene is decoded once. Its file has no
+    name, so the system removes it however the run ends. A block that finds no room is read again.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -300,15 +303,17 @@ def side_by_side(
     is_inline = isinstance(runner.executor, _Inline)
     # The monitor may be asked only from the job's own thread.
     is_cancelled = runner.monitor.is_cancelled if is_inline else stop.is_set
+
+    def report(number: int, done: float) -> None:
+        shares[number] = done
+        if is_inline:
+            progress(sum(shares) / len(tasks))
+
     waiting, pending = iter(enumerate(tasks)), dict[Future[Any], int]()
     try:
         while True:
             for number, task in waiting:
-                local = (
-                    ()
-                    if runner.options.scheduler
-                    else (is_cancelled, partial(shares.__setitem__, number))
-                )
+                local = () if runner.options.scheduler else (is_cancelled, partial(report, number))
                 pending[runner.executor.submit(function, task, *local)] = number
                 if is_inline or len(pending) >= 2 * runner.workers:
                     break

@@ -128,7 +128,7 @@ class Trials:
         with start_runner(options, Monitor(is_cancelled=self.monitor.is_cancelled)) as workers:
             sample = sample_for_method(self.scenes, workers)
             model = fit_endmembers(sample, len(self.reference.names), workers)
-            with sink_for(None, self.scenes, [], workers.monitor) as sink:
+            with sink_for(None, self.scenes, [], workers.monitor, ()) as sink:
                 map_scenes(model, prepared_scenes(model, sample), sink, workers)
             maps = sink.scenes[0].maps
             fractions, guidance = np.asarray(maps["abundance"]), list(np.asarray(maps["guidance"]))

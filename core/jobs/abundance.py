@@ -15,6 +15,7 @@ from ..options import (
     RUNNING_OPTIONS,
     Options,
 )
+from ..outputs import outputs_of
 from ..result.destinations import Destinations
 from . import common
 from .common import (
@@ -52,9 +53,10 @@ def abundance(
             known = with_result_details(read_library(library, monitor.warn))
         names, spectra = distinct_spectra(known, scenes[0].info.bands, monitor)
         brightness = brightness_for(names, spectra, options.brightness, monitor.warn)
+        outputs = outputs_of(options.intervals)
         with (
             start_runner(replace(options, brightness=brightness), monitor, len(names)) as runner,
-            sink_for(destinations, scenes, known.files, monitor) as sink,
+            sink_for(destinations, scenes, known.files, monitor, outputs) as sink,
         ):
             with monitor.stage("sampling", 0, 0.3) as progress:
                 covered = np.isfinite(spectra.sum(axis=1))
@@ -62,6 +64,7 @@ def abundance(
             model = fit_library(sample, known, names, spectra, runner)
             monitor.pass_on(model.warnings)
             prepared = prepared_scenes(model, sample)
+            del sample  # mapping needs the memory
             map_scenes(model, prepared, sink, runner)
             arguments = {"library": str(known.path)}
             return sink.finish(new_result(JOB, arguments, model, prepared, sink, runner))

@@ -14,6 +14,7 @@ from ..options import (
     RUNNING_OPTIONS,
     Options,
 )
+from ..outputs import outputs_of
 from ..result.destinations import Destinations
 from .common import (
     DESTINATIONS,
@@ -60,7 +61,9 @@ def apply(
         if destinations and failed is not None and len(scenes) + len(failed) > 1:
             errors = {name: str(error) for name, error in failed.items()}
             return map_archive(JOB, arguments, model, scenes, errors, files, destinations, runner)
-        with sink_for(destinations, scenes, files, monitor) as sink:
+        with sink_for(
+            destinations, scenes, files, monitor, outputs_of(bool(model.margins))
+        ) as sink:
             model, prepared = adapt_all(model, scenes, runner)
             map_scenes(model, prepared, sink, runner)
             return sink.finish(new_result(JOB, arguments, model, prepared, sink, runner))

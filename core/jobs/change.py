@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..job import Job, Value
-from ..monitor import Monitor, each
+from ..monitor import Monitor, Progress
 from ..options import (
     READING_OPTIONS,
     RUNNING_OPTIONS,
     Options,
 )
-from ..outputs import OUTPUTS, RASTERS
+from ..outputs import CHANGE_OUTPUTS, RASTERS, outputs_of
 from ..result.destinations import Destinations
 from .common import (
     DESTINATIONS,
@@ -41,7 +41,7 @@ def change(
     from ..change import adapt_dates, as_series, warn_of_other_ground, with_change, without_cloud
     from ..io.open import open_scenes
     from ..mapping import estimate_scene
-    from ..pipeline import new_result, sink_for
+    from ..pipeline import new_result, sink_for, write_streams
     from ..result.reader import given_model
     from ..result.sinks import FileSink
     from ..runtime import start_runner
@@ -52,20 +52,22 @@ def change(
         start_runner(options, monitor, model.estimator.count) as runner,
     ):
         scenes = as_series(opened, monitor)
-        with sink_for(destinations, scenes, files, monitor, OUTPUTS) as sink:
-            model, dates, changes = adapt_dates(model, scenes, runner)
-            first, grid = partial(sink.abundance, 0), None if sink.is_lazy else scenes[0].info.grid
-            with monitor.stage("mapping", 0.5, 0.95) as progress:
-                for number, (date, date_progress) in enumerate(each(dates, progress)):
-                    strips = estimate_scene(model, date, runner, date_progress, sink.is_lazy)
-                    if not options.keep_flagged:
-                        strips = without_cloud(strips)
-                    stream: Stream = ((at, found.rasters(sink.rasters)) for at, found in strips)
-                    if number:
-                        stream = with_change(stream, first, changes[number - 1], grid)
-                    sink.write(number, model.materials, stream)
+        outputs = [*outputs_of(bool(model.margins)), *CHANGE_OUTPUTS]
+        with sink_for(destinations, scenes, files, monitor, outputs) as sink:
+            applied, dates, changes = adapt_dates(model, scenes, runner)
 
-            result = new_result(JOB, {"model": title}, model, dates, sink, runner)
+            def stream_of(number: int, progress: Progress) -> Stream:
+                strips = estimate_scene(applied, dates[number], runner, progress, sink.in_memory)
+                if not options.keep_flagged:
+                    strips = without_cloud(strips)
+                stream = ((window, found.rasters(sink.rasters)) for window, found in strips)
+                if number == 0:
+                    return stream
+                grid = None if sink.in_memory else scenes[0].info.grid
+                return with_change(stream, partial(sink.abundance, 0), changes[number - 1], grid)
+
+            write_streams(stream_of, applied.materials, sink, monitor)
+            result = new_result(JOB, {"model": title}, applied, dates, sink, runner)
             result.record["are_dates"] = True
             if isinstance(sink, FileSink):
                 named = zip(changes, result.dates[1:], result.stems[1:])

@@ -16,6 +16,7 @@ from ..options import (
     RUNNING_OPTIONS,
     Options,
 )
+from ..outputs import outputs_of
 from ..result.destinations import Destinations
 from . import common
 from .common import (
@@ -114,12 +115,13 @@ def cover(
             "plots": surveyed and surveyed.name,
         }
         files = [file for source in (known, marked, surveyed) if source for file in source.files]
-        with sink_for(destinations, scenes, files, monitor) as sink:
+        with sink_for(destinations, scenes, files, monitor, outputs_of(has_intervals=True)) as sink:
             with monitor.stage("sampling", 0, 0.16) as progress:
                 sample = take_sample(scenes, runner, progress, covered=labels.covered)
             model = learn_cover(sample, labels, filled, runner)
             monitor.pass_on(model.warnings)
             prepared = prepared_scenes(model, sample)
+            del sample  # mapping needs the memory
             map_scenes(model, prepared, sink, runner)
             return sink.finish(new_result(JOB, arguments, model, prepared, sink, runner))
 

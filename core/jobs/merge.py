@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..job import Argument, Job
-from ..monitor import Monitor, each
-from ..outputs import RASTERS
+from ..monitor import Monitor, Progress
+from ..outputs import RASTERS, outputs_of
 from ..result.destinations import Destinations
 from .common import (
     DESTINATIONS,
@@ -18,6 +18,7 @@ from .common import (
 )
 
 if TYPE_CHECKING:
+    from ..mapping import Stream
     from ..result.result import Result
 
 
@@ -28,27 +29,28 @@ def merge(
     monitor: Monitor,
 ) -> Result:
     """Return a result with a band for each distinct name, in order of first appearance."""
+    from ..pipeline import write_streams
     from ..result.merging import merged_result, open_for_merging, with_merged_shares
     from ..result.result import strips_of
     from ..result.sinks import open_sink
 
     earlier, title = open_for_merging(result, monitor)
-    merged, members = merged_result(earlier, title, names, monitor)
-    merged.basis = JOB.basis
-    monitor.pass_on(merged.model.warnings if merged.model else ())  # they still hold after merging
     inputs = [*earlier.files.values(), *(entry["path"] for entry in earlier.record["inputs"])]
     inputs += [path for scene in earlier.scenes for path in scene.files.values()]
     # The rasters of change are left out here, since the first date has none.
     keys = [key for key in RASTERS if all(key in scene.present for scene in earlier.scenes)]
-    with open_sink(
-        destinations and replace(destinations, dominant=True), merged.scenes, inputs, monitor
-    ) as sink:
-        with monitor.stage("mapping", 0.5, 0.95) as progress:
-            for number, (scene, scene_progress) in enumerate(each(earlier.scenes, progress)):
-                stream = strips_of(scene, keys, scene_progress, sink.is_lazy)
-                stream = with_merged_shares(stream, members, sink.rasters)
-                sink.write(number, merged.materials, stream, is_final=True)
-        return sink.finish(merged)
+    scenes = [replace(scene, files={}, maps={}) for scene in earlier.scenes]
+    destinations = destinations and replace(destinations, dominant=True)
+    with open_sink(destinations, scenes, inputs, monitor, outputs_of("lower" in keys)) as sink:
+        merged, members = merged_result(earlier, title, names, monitor)
+        monitor.pass_on(merged.model.warnings if merged.model else ())  # they still hold
+
+        def stream_of(number: int, progress: Progress) -> Stream:
+            stream = strips_of(earlier.scenes[number], keys, progress, sink.in_memory)
+            return with_merged_shares(stream, members, sink.rasters)
+
+        write_streams(stream_of, merged.materials, sink, monitor, is_final=True)
+        return sink.finish(replace(merged, scenes=scenes, basis=JOB.basis))
 
 
 JOB = Job(

@@ -17,6 +17,7 @@ from ..options import (
     RUNNING_OPTIONS,
     Options,
 )
+from ..outputs import outputs_of
 from ..result.destinations import Destinations
 from . import common
 from .common import (
@@ -62,6 +63,7 @@ def unmix(
 ) -> Result:
     """Unmix the inputs with one set of endmembers, named from `library` where they match."""
     from ..fitting.endmembers import fit_endmembers, sample_for_method
+    from ..io.libraries.matching import on_bands
     from ..io.libraries.read import read_library
     from ..io.open import open_scenes
     from ..mapping import prepared_scenes
@@ -72,12 +74,16 @@ def unmix(
     with open_scenes(inputs, options, monitor) as scenes, start_runner(options, monitor) as runner:
         with fault_of("library"):
             known = read_library(library, monitor.warn) if library else None
+            if known:  # a library that misses the scene's bands is refused before the fit
+                on_bands(known, scenes[0].info.bands)
         arguments = {"endmembers": count or "auto", "library": known and str(known.path)}
-        with sink_for(destinations, scenes, known.files if known else [], monitor) as sink:
+        files, outputs = known.files if known else [], outputs_of(options.intervals)
+        with sink_for(destinations, scenes, files, monitor, outputs) as sink:
             sample = sample_for_method(scenes, runner)
             model = fit_endmembers(sample, count, runner, known)
             monitor.pass_on(model.warnings)
             prepared = prepared_scenes(model, sample)
+            del sample  # mapping needs the memory
             map_scenes(model, prepared, sink, runner)
             return sink.finish(new_result(JOB, arguments, model, prepared, sink, runner))
 

@@ -116,7 +116,11 @@ def _stored_changes(result: Result, number: int) -> list[dict[str, float]]:
 def _stored_warnings(result: Result) -> list[Notice]:
     with suppress(InputError, ValueError, KeyError, TypeError):  # the maps are still usable
         run = read_run(result.files["run"].parent)
-        return most_severe_first(notices_from_json(run, Severity.WARNING))
+        notices = notices_from_json(run, Severity.WARNING)
+        if "notices" not in run and result.model:  # up to 0.3.0, only the model tells its own
+            major = tuple(notice.text for notice in result.model.warnings)
+            notices.sort(key=lambda notice: not notice.text.endswith(major))
+        return most_severe_first(notices)
     return []
 
 

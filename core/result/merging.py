@@ -5,7 +5,6 @@ from __future__ import annotations
 import csv
 import os
 from collections.abc import Container, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -104,7 +103,7 @@ def open_for_merging(source: str | Path | Result, monitor: Monitor) -> tuple[Res
 def merged_result(
     earlier: Result, title: str, names: str | Sequence[str], monitor: Monitor
 ) -> tuple[Result, Array]:
-    """Return the merged result without its maps, and the (merged, earlier) mask of its members."""
+    """Return the merged result with no scenes, and the (merged, earlier) mask of its members."""
     given = _parse_names(names, earlier.materials.names)
     distinct, members = _groups(given)
     if earlier.record["job"] == "change":
@@ -120,8 +119,7 @@ def merged_result(
         areas = np.array([area.pixels for area in areas_of(earlier, progress)])
     materials = earlier.materials.merged(distinct, members, areas)
     model = earlier.model and earlier.model.merged(materials, members)
-    scenes = [replace(scene, files={}, maps={}) for scene in earlier.scenes]
-    return Result(materials, _record(earlier, title, given, members), scenes, model=model), members
+    return Result(materials, _record(earlier, title, given, members), [], model=model), members
 
 
 def with_merged_shares(stream: Stream, members: Array, keys: Container[str]) -> Stream:

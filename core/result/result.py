@@ -149,7 +149,8 @@ def read_layers(scene: SceneResult, window: Window, keys: Iterable[str] = MAPS) 
             layers[key] = np.asarray(scene.maps[key][(slice(None), *window.toslices())])
         elif key in scene.files:
             require_file(scene.files[key])
-            with gdal.reading(str(scene.files[key])) as raster:
+            # Looking up the CRS would be most of the time that opening takes.
+            with gdal.reading(str(scene.files[key]), GDAL_GEOREF_SOURCES="NONE") as raster:
                 values, nodata = raster.read(window=window, out_dtype="float32"), raster.nodata
             if nodata is not None and not np.isnan(nodata):
                 values[values == np.float32(nodata)] = np.nan
@@ -164,15 +165,16 @@ def all_layers(scene: SceneResult) -> Layers:
 
 
 def strips_of(
-    scene: SceneResult, keys: Iterable[str], progress: Progress, lazily: bool = False
+    scene: SceneResult, keys: Iterable[str], progress: Progress, whole: bool = False
 ) -> Stream:
     """Yield the named maps strip by strip, skipping any that the input lacks.
 
-    With `lazily`, maps that are in memory come as one strip, so those of a Dask array stay lazy.
+    With `whole` they come as one strip, and those of a Dask array stay lazy.
     """
-    if lazily and scene.maps:
-        whole = Window(0, 0, scene.grid.width, scene.grid.height)
-        yield whole, {key: scene.maps[key] for key in keys if key in scene.maps}
+    if whole:
+        window = Window(0, 0, scene.grid.width, scene.grid.height)
+        in_memory = {key: scene.maps[key] for key in keys if key in scene.maps}
+        yield window, in_memory or read_layers(scene, window, keys)
         return
     for window in strips(scene.grid):
         progress(window.row_off / scene.grid.height)

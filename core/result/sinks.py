@@ -22,7 +22,7 @@ from ..mapping import Stream
 from ..model.materials import Materials
 from ..model.storage import model_to_text
 from ..monitor import Monitor, Progress
-from ..outputs import CHANGE_OUTPUTS, EVALUATION_FOLDER, MOSAIC_FILES, OUTPUTS, RASTERS
+from ..outputs import EVALUATION_FOLDER, MOSAIC_FILES, OUTPUTS, RASTERS
 from ..threads import concurrently
 from ..unmixing.guidance import rescale
 from .areas import Totals, add_up, area_rows, areas_of, with_plots, write_areas, write_dated_areas
@@ -36,9 +36,6 @@ from .staging import Staging, staged
 from .tables import write_rows, write_tables
 from .writer import STALE_SIDECARS, RasterWriter, check_raster
 
-#: The outputs that any mapping job may give.
-USUAL_OUTPUTS = tuple(key for key in OUTPUTS if key not in CHANGE_OUTPUTS)
-
 
 def _rescaled(band: Any) -> Any:
     # Similarities and Gini indices lie in [0, 1], so these fills cannot be the extremes.
@@ -49,7 +46,8 @@ def _rescaled(band: Any) -> Any:
 class MemorySink:
     """Keeps the maps as arrays. Those of a Dask array stay lazy."""
 
-    is_lazy = True
+    #: It takes each scene as one strip.
+    in_memory = True
     #: The keys of the rasters that it takes. The other two are only for display.
     rasters = tuple(key for key in RASTERS if key not in ("picture", "dominant"))
 
@@ -60,15 +58,8 @@ class MemorySink:
         self, number: int, materials: Materials, stream: Stream, is_final: bool = False
     ) -> None:
         """Keep the maps of the input with this number. Those that are final are not rescaled."""
-        grid, maps = self.scenes[number].grid, self.scenes[number].maps
-        for window, layers in stream:
-            if window.height == grid.height:
-                maps.update(layers)
-                continue
-            for key, values in layers.items():
-                if key not in maps:
-                    maps[key] = np.empty((len(values), grid.height, grid.width), np.float32)
-                maps[key][:, window.toslices()[0]] = values
+        ((_, maps),) = stream
+        self.scenes[number].maps = maps
         for key in (key for key in maps if RASTERS[key].is_rescaled and not is_final):
             maps[key] = np.stack([_rescaled(band) for band in maps[key]])
 
@@ -155,7 +146,7 @@ def _with_header(files: Files) -> Files:
 class FileSink:
     """Writes a result folder. Until `finish`, each scene's `files` are the staged ones."""
 
-    is_lazy = False
+    in_memory = False
 
     def __init__(
         self,
@@ -163,26 +154,29 @@ class FileSink:
         destinations: Destinations,
         scenes: list[SceneResult],
         monitor: Monitor,
-        outputs: Collection[str] = USUAL_OUTPUTS,
+        outputs: Collection[str],
     ) -> None:
         self.scenes, self.totals = scenes, list[Totals]()
         self.rasters = [key for key in destinations.wanted(RASTERS) if key in outputs]
         #: Files of the result that are in their place already, and are not staged.
-        self.committed: list[Path] = []
+        self._committed: list[Path] = []
         self._staging, self._destinations, self._monitor = staging, destinations, monitor
         self._shared = destinations.shared_files(key for key in OUTPUTS if key in outputs)
         names = folder_names([scene.stem for scene in scenes]) if len(scenes) > 1 else [""]
         #: Where each scene's files will be.
-        self.scene_files = [destinations.scene_files(name, self.rasters) for name in names]
+        self._scene_files = [destinations.scene_files(name, self.rasters) for name in names]
 
     def claim_folder(self) -> None:
         """Fail now, and not after the work, if any output cannot go where it is wanted."""
         staging, destinations = self._staging, self._destinations
-        for scene, files in zip(self.scenes, self.scene_files):
+        for scene, files in zip(self.scenes, self._scene_files):
             for key, path in files.items():
                 check_raster(staging, path, scene.grid) if key in RASTERS else staging.check(path)
-        for path in self._raster_copies(self.scene_files[0]).values():
+        for path in self._raster_copies(self._scene_files[0]).values():
             check_raster(staging, path, self.scenes[0].grid)
+        if mosaic_places([scene.grid for scene in self.scenes]):
+            for key in self.rasters:
+                staging.check(destinations.folder / MOSAIC_FILES[key])
         for files in (self._shared, destinations.copies_of(self._shared)):
             for path in _with_header(files).values():
                 staging.check(path)
@@ -197,11 +191,17 @@ class FileSink:
         self, number: int, materials: Materials, stream: Stream, is_final: bool = False
     ) -> None:
         """Write the maps of the next input. Those that are final are not rescaled."""
-        scene, files = self.scenes[number], self.scene_files[number]
+        scene, files = self.scenes[number], self._scene_files[number]
         scene.files, totals = write_scene(
             self._staging, files, scene.grid, materials, stream, self._monitor, is_final
         )
         self.totals.append(totals)
+
+    def adopt(self, number: int, files: Files, totals: Totals, written: Iterable[Path]) -> None:
+        """Take the next input, whose files an archive has written and committed already."""
+        self.scenes[number].files = self._scene_files[number] = files
+        self.totals.append(totals)
+        self._committed += written
 
     def abundance(self, number: int, window: Window) -> Any:
         """Return a window of the abundance of an input that has been written."""
@@ -237,7 +237,7 @@ class FileSink:
         result.files |= {key: path for key, path in copies.items() if key != run}
         self._write_raster_copies(result)
 
-        listed = self._destinations.listed([*self.committed, *staging.written])
+        listed = self._destinations.listed([*self._committed, *staging.written])
         copy_parts = {key: staging.reserve(path) for key, path in _with_header(copies).items()}
         parts[run] = staging.reserve(self._shared[run])
         parts[run].write_text(
@@ -271,14 +271,14 @@ class FileSink:
         grids, folder = [scene.grid for scene in self.scenes], self._destinations.folder
         if places := mosaic_places(grids):
             for key in (key for key in RASTERS if key in self.scenes[0].files):
-                tiles = [files[key] for files in self.scene_files]
+                tiles = [files[key] for files in self._scene_files]
                 text = mosaic_text(folder, tiles, grids, places, self.scenes[0].files[key])
                 self._staging.reserve(folder / MOSAIC_FILES[key]).write_text(text, "utf-8")
 
     def _write_raster_copies(self, result: Result) -> None:
         """Give the scenes their final paths, and write the wanted copies of the first one's."""
         first = replace(self.scenes[0])
-        for scene, files in zip(self.scenes, self.scene_files):
+        for scene, files in zip(self.scenes, self._scene_files):
             scene.files = {k: path for k, path in files.items() if k in scene.files or k == "areas"}
         copies = self._raster_copies(self.scenes[0].files)
         self.scenes[0].files |= copies
@@ -298,7 +298,7 @@ def open_sink(
     scenes: list[SceneResult],
     inputs: Iterable[str | Path],
     monitor: Monitor,
-    outputs: Collection[str] = USUAL_OUTPUTS,
+    outputs: Collection[str],
 ) -> Iterator[Sink]:
     """Provide the sink for these scenes. Files appear only if the block ends well.
 

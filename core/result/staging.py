@@ -89,7 +89,8 @@ class Staging:
         self._retired: list[Path] = []
         self._emptied: list[Path] = []
         cleanup.callback(self._remove_emptied)  # last of all, after the hidden folders
-        self._claimed: set[object] = set()
+        self._checked: set[object] = set()
+        self._reserved: set[object] = set()
 
     @property
     def written(self) -> list[Path]:
@@ -97,15 +98,16 @@ class Staging:
         return [final for final, part in self._staged.items() if part.exists()]
 
     def check(self, destination: Path) -> None:
-        """Fail unless a result may go there."""
+        """Fail unless a result may go there. It is reserved later, if it is written at all."""
         destination = _absolute(Path(destination))
-        self._check(destination, _identity(destination))
+        self._claim(destination, self._checked)
         self.scratch_file(destination.parent)  # its folder can be made, and written in
 
-    def _check(self, destination: Path, identity: object) -> None:
+    def _claim(self, destination: Path, claimed: set[object]) -> None:
+        identity = _identity(destination)
         if identity in self._inputs:
             raise OutputError(f"{destination} is an input of this run. Choose another output.")
-        if identity in self._claimed:
+        if identity in claimed:
             raise OutputError(f"Two outputs would both write {destination}. Rename one.")
         if destination.is_dir():
             raise OutputError(f"{destination} is a folder. Move it, or choose another output.")
@@ -122,13 +124,12 @@ class Staging:
                 f"cannot replace it. Remove the layer or close the program, or choose another "
                 f"output."
             )
+        claimed.add(identity)
 
     def reserve(self, destination: Path) -> Path:
         """Check that a result may go there, and return where to write it for now."""
         destination = _absolute(Path(destination))
-        identity = _identity(destination)
-        self._check(destination, identity)
-        self._claimed.add(identity)
+        self._claim(destination, self._reserved)
         self._staged[destination] = self.scratch_file(destination.parent)
         return self._staged[destination]
 
