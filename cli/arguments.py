@@ -95,7 +95,9 @@ def switches_of(job: Job) -> list[Argument]:
 
 def build() -> argparse.ArgumentParser:
     """Return the parser."""
-    parser = _Parser(prog="rrlbs", description="Blind hyperspectral unmixing.")
+    parser = _Parser(
+        prog="rrlbs", description="Find the materials in hyperspectral scenes, and map their cover."
+    )
     parser.add_argument("--version", action="version", version=f"rrlbs {VERSION}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for job in COMMANDS.values():

@@ -212,7 +212,7 @@ def _clear(destinations: Destinations, tasks: Sequence[SceneTask], inputs: Seque
     wanted = (path for t in tasks if t.folder not in finished for path in t.files.values())
     if not destinations.overwrite and (taken := next(filter(Path.exists, wanted), None)):
         raise OutputError(
-            f"{taken} exists already, and is from another scene, model or options. "
+            f"{taken} exists already, and is from another scene, model, options or release. "
             "Choose another output, or replace the earlier results with --overwrite.",
             parameter="overwrite",
         )

@@ -136,9 +136,7 @@ class Result:
 def require_file(path: Path) -> None:
     """Raise if one of a result's files is missing."""
     if not path.exists():
-        raise InputError(
-            f"{path} has moved, or does not exist. Open the result from its new place."
-        )
+        raise InputError(f"{path} has moved, or does not exist. Check the result's path.")
 
 
 def read_layers(scene: SceneResult, window: Window, keys: Iterable[str] = MAPS) -> Layers:

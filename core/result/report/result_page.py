@@ -51,9 +51,10 @@ def summary(names: Sequence[str], first: str, changes: Any, entry: dict[str, Any
     doubt = "" if entry["unchanged_share"] else "Too little is unchanged to trust this. "
     span = f"From {first} to {changes.stem}"
     text = f"{doubt}{span}, {percents.sum():.1f}% of the ground changed its class."
+    text += " That counts only the part of each changed pixel that moved."
     old, new = divmod(int(percents.argmax()), len(names))
     if percents.max() >= 0.05:
-        text += f" Most went from {names[old]} to {names[new]}: {percents.max():.1f}%."
+        text += f" The largest move is from {names[old]} to {names[new]}: {percents.max():.1f}%."
     if percents.sum() < 100 * FALSE_ALARMS * max(entry["change_thresholds"]):
         text += " That is no more than false alarms would give."
     return text

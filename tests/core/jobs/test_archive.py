@@ -89,7 +89,7 @@ def test_a_changed_scene_is_mapped_again_only_with_overwrite(land, tiles, tmp_pa
     rrlbs.apply(tiles, land.model, output=out, report=False)
     first = finished(out)
     os.utime(tiles / "05.tif", (0, 0))
-    with pytest.raises(rrlbs.OutputError, match="from another scene, model or options"):
+    with pytest.raises(rrlbs.OutputError, match="from another scene, model, options or release"):
         rrlbs.apply(tiles, land.model, output=out)
     rrlbs.apply(tiles, land.model, output=out, overwrite=True)
     assert [name for name, when in finished(out).items() if when != first[name]] == ["05"]
