@@ -19,6 +19,7 @@ from ...processing_provider.parameters import is_temporary, with_labels
 from ..figure.layout import make_figure
 from . import project, runs, samples
 from .charts import INK
+from .figure import figure_of
 from .plots_tab import PlotsTab
 from .widgets import Controls, scrolling
 
@@ -266,7 +267,7 @@ class Panel(QgsDockWidget):
             dates = (
                 [self.ui.dates.itemText(0), self.ui.dates.currentText()] if self.whole.dates else []
             )
-            figure = project.figure_of(self.project, self.source, self.inspection, dates)
+            figure = figure_of(self.project, self.source, self.inspection, dates)
         except RRLbSError as error:
             return self.ui.say(str(error))
         self.iface.openLayoutDesigner(make_figure(self.project, figure))
