@@ -53,9 +53,11 @@ def shared_composites(scenes: Sequence[Scene], name: str, workers: Runner) -> li
             "colours.".format(scene.info.stem, *COMPOSITES[name], name)
         )
     values = sample.on_all_bands(sample.pixels)[chosen] * sample.level
-    # One stretch for all keeps colours true. Infrared is far brighter, and needs its own.
-    groups = [values] * 3 if name == "true colour" else values
-    ends, found = np.array(list(map(appearance.stretch, groups))).T, []
+    if name == "true colour":
+        ends = np.array(appearance.colour_stretch(values))
+    else:  # infrared is far brighter, so each band needs its own stretch
+        ends = np.array([appearance.stretch(band) for band in values]).T
+    found = []
     for bands in (scene.info.bands for scene in sample.scenes):  # brought to the same units
         black, white = ((ends - bands.offset[chosen]) / bands.scale[chosen]).tolist()
         found.append(Composite(chosen, len(bands), black, white))

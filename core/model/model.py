@@ -200,9 +200,10 @@ class Model:
     def picture(self, pixels: Array) -> Array:
         """Return the levels of weighted pixels in the materials' `picture_bands`, as (3, ...).
 
-        One stretch serves all three, to keep colours true, and all scenes, so that tiles match.
+        One stretch serves all scenes, so that tiles and dates match.
         """
         bands = self.materials.picture_bands[0]
-        gain = self.gain[bands].astype(np.float32)
-        low, high = appearance.stretch(self.baseline.pixels[bands] / gain[:, None])
-        return appearance.levels(pixels / gain.reshape(3, *[1] * (pixels.ndim - 1)), low, high)
+        gain = self.gain[bands]
+        ends = gain * appearance.colour_stretch(self.baseline.pixels[bands] / gain[:, None])
+        black, white = ends.astype(np.float32).reshape(2, 3, *[1] * (pixels.ndim - 1))
+        return appearance.levels(pixels, black, white)

@@ -107,6 +107,20 @@ def stretch(values: Array) -> tuple[float, float]:
     return low, high if high > low else low + 1
 
 
-def levels(values: Array, low: Array | float, high: Array | float) -> Array:
+def colour_stretch(pixels: Array) -> tuple[Array, Array]:
+    """Return black and white for each band of (3, N) pixels, the longest wavelength first.
+
+    Each band loses its dark level, which is haze, but only as far as haze can explain it: haze
+    grows towards the blue, and ever faster. The rest is the colour of the darkest ground, such as
+    forest or red sand. The bands share one contrast, which keeps colours true.
+    """
+    red, green, blue = np.quantile(pixels, BLACK, axis=1).tolist()
+    red = min(red, green, blue)
+    black = np.array([red, min(green, (red + blue) / 2), blue])
+    contrast = np.quantile(pixels - black[:, None], WHITE)
+    return black, black + (contrast if contrast > 0 else 1)
+
+
+def levels(values: Array, low: Array, high: Array) -> Array:
     """Return levels from 1 to 255, which leaves 0 for no-data. NaN stays NaN."""
     return 1 + 254 * ((values - low) / (high - low)).clip(0, 1) ** GAMMA

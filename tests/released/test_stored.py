@@ -130,11 +130,10 @@ def assert_same_rasters(then, now):
     rasters = [path.relative_to(then) for path in then.rglob("*.tif")]
     assert len(rasters) >= 5
     for path in rasters:
-        # A level of the picture may round the other way on other libraries.
-        tolerance = 1 if path.name == "picture.tif" else 1e-3
-        np.testing.assert_allclose(
-            read_raster(now / path), read_raster(then / path) * 1.0, atol=tolerance, err_msg=path
-        )
+        if path.name != "picture.tif":  # 0.3.0 left the haze in it
+            np.testing.assert_allclose(
+                read_raster(now / path), read_raster(then / path) * 1.0, atol=1e-3, err_msg=path
+            )
 
 
 def assert_same_table(then, now):
