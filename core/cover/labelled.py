@@ -71,8 +71,25 @@ def distinct(labelled: Labelled, rng: np.random.Generator) -> Array:
     return np.array(kept)
 
 
-def halves(labelled: Labelled, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Return two masks that halve each class, by feature if it can. A lone spectrum is in both."""
+def confirmed(labelled: Labelled, kept: Array) -> Array:
+    """Return whether each of the `kept` spectra is a marked pixel that another feature repeats."""
+    marked, shapes = labelled.marked, _shapes(labelled.spectra)
+    found = np.zeros(len(kept), bool)
+    for place in np.flatnonzero(marked[kept]):
+        index = kept[place]
+        others = marked & (labelled.labels == labelled.labels[index])
+        others &= labelled.groups != labelled.groups[index]
+        others = np.flatnonzero(others)[:: others.sum() // (5 * MOST_IN_CLASS) + 1]
+        apart = np.linalg.norm(shapes[others] - shapes[index], axis=1)
+        found[place] = (apart <= REPEAT_ANGLE).any()
+    return found
+
+
+def halves(labelled: Labelled, in_both: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Return two masks that halve each class, by feature if it can.
+
+    A lone spectrum is in both, and so are those of the mask `in_both`.
+    """
     side = np.zeros(len(labelled.labels), int)
     for label in range(labelled.classes):
         indices = np.flatnonzero(labelled.labels == label)
@@ -80,6 +97,7 @@ def halves(labelled: Labelled, rng: np.random.Generator) -> tuple[Array, Array]:
         groups = groups if groups.any() else np.arange(len(indices))
         if len(indices) > 1:
             side[indices] = 2 * (rng.permutation(groups.max() + 1)[groups] % 2) - 1
+    side[in_both] = 0
     return side <= 0, side >= 0
 
 

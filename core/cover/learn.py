@@ -26,7 +26,7 @@ from ..unmixing.abundance import area_inversion
 from ..unmixing.ensemble import rough_endmembers
 from ..unmixing.intervals import Margins, variance_terms
 from ..unmixing.problem import Problem
-from .labelled import Labelled, distinct, halves
+from .labelled import Labelled, confirmed, distinct, halves
 from .network import BATCH
 from .regression import CoverEstimator, Envelope, Regressor, brightness_of
 from .simulation import Mixer, Recipes, Space, plain_mixtures, scene_residuals
@@ -173,20 +173,20 @@ def _confusion(true: Array, found: Array) -> Array:
 
 
 def _cross_validate(
-    labelled: Labelled,
+    sides: tuple[Array, Array],
     whole: Mixer,
     recipes: Recipes,
     points: Array,
     rng: np.random.Generator,
     progress: Progress,
 ) -> tuple[list[Array], Array]:
-    """Train on each of two random halves of the spectra.
+    """Train on each of two halves of the spectra.
 
     Returns the scene's cover by each, and the confusion matrix of each on the other's mixtures.
     """
     mixers = [
         Mixer.of(whole.space, whole.spectra[side], whole.labels[side], whole.residuals)
-        for side in halves(labelled, rng)
+        for side in sides
     ]
     examples = [mixer.mix(recipes, rng) for mixer in mixers]
     regressors = [_trained(*pair, rng, progress) for pair in examples]
@@ -262,17 +262,19 @@ def learn(problem: Problem, labelled: Labelled, progress: Progress) -> CoverFit:
     rng = np.random.default_rng([problem.options.seed, 2])
     few, pixels = problem.thinned(SCENE_PIXELS), scene_pixels(problem)
     kept = distinct(labelled, rng)
+    # One spectrum now stands for its repeats. If a half lacked it, samples that agree so well
+    # would seem to contradict each other.
+    in_both = confirmed(labelled, kept)
     labelled = labelled.take(kept)
     plain = _mixer(pixels, labelled, subprogress(progress, 0, 0.1))
     space, points = plain.space, pixels.T @ plain.space.basis
     regressor, mixer, recipes = _adapted(plain, points, few, rng, subprogress(progress, 0.1, 0.5))
 
-    splits = [
-        _cross_validate(
-            labelled, plain, recipes, points, rng, subprogress(progress, 0.5 + n / 10, 0.6 + n / 10)
-        )
-        for n in range(SPLITS)
-    ]
+    splits = []
+    for n in range(SPLITS):
+        sides = halves(labelled, in_both, rng)
+        split_progress = subprogress(progress, 0.5 + n / 10, 0.6 + n / 10)
+        splits.append(_cross_validate(sides, plain, recipes, points, rng, split_progress))
     pairs, weight = [covers for covers, _ in splits], 0.0
     may_be_mixed = labelled.marked.any() and not problem.options.no_endmembers
     if may_be_mixed and (maps := blind_maps(few, subprogress(progress, 0.8, 0.9))):

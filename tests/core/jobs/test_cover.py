@@ -10,6 +10,7 @@ import rasterio
 from rasterio import warp
 
 import rrlbs
+from rrlbs.core.demo_scene import landscape
 from support import (
     as_array,
     assert_same_maps,
@@ -110,6 +111,20 @@ def test_blocks_laziness_and_repeated_spectra_change_nothing(tmp_path, town, lib
     lazy = rrlbs.cover(cube.chunk({"y": 20}), library, classes="class")
     assert lazy.lower.chunks is not None
     np.testing.assert_allclose(lazy.upper, plain.upper, atol=1e-4)
+
+
+def test_pure_samples_that_repeat_each_other_do_not_look_mixed(tmp_path):
+    land = landscape()
+    scene = write_raster(tmp_path / "land.tif", land.cube.astype("f4"))
+    # One class has two looks, and the samples of its bright one are all but identical.
+    classes = ["built", "soil", "plants", "built", "water"]
+    marks = purest_points(np.nan_to_num(land.abundance), classes, 5)
+    samples = write_features(tmp_path / "s.json", marks, "EPSG:32633")
+    result = rrlbs.cover(scene, samples=samples, classes="class")
+    assert "look mixed" not in result.warnings
+    true = np.nanmean(land.abundance, axis=(1, 2))
+    found = np.nanmean(result.abundance.values, axis=(1, 2))
+    assert found == pytest.approx([true[0] + true[3], *true[[1, 2, 4]]], abs=0.015)
 
 
 def test_samples_in_another_crs_with_strays_and_a_wrong_label(tmp_path, town, scene):
