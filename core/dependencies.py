@@ -124,6 +124,27 @@ def _in_environment() -> bool:
     return "qgis" not in sys.modules and sys.prefix != sys.base_prefix
 
 
+def python_programs(platform: str = sys.platform) -> list[Path]:
+    """Return the programs that may be QGIS's Python, the likeliest first.
+
+    Inside QGIS, sys.executable may be QGIS itself, or whichever Python is first on the PATH.
+    """
+    base, beside = Path(sys.base_prefix), Path(sys.executable).parent
+    if platform == "win32":
+        places, names = [base, beside], ["python.exe", "python3.exe"]
+    else:
+        places = [base / "bin", beside / "bin", beside]
+        names = ["python{}.{}".format(*sys.version_info), "python3", "python"]
+    if platform == "darwin":
+        # From QGIS 3.44.5 it is Contents/MacOS/python, which sets up the python3.x beside it.
+        # Before, it is in Contents/MacOS/bin.
+        bundles = [path for path in (*base.parents, *beside.parents) if path.name == "Contents"]
+        places[:0] = [bundle / place for bundle in bundles for place in ("MacOS", "MacOS/bin")]
+        names.reverse()
+    programs = dict.fromkeys(place / name for place in places for name in names)
+    return [program for program in programs if program.is_absolute() and program.is_file()]
+
+
 def _pip_advice(arguments: str, platform: str) -> str:
     """Return where and how to run the pip of QGIS's Python."""
     # With --user, --break-system-packages still writes only into the user's own folder.
@@ -134,9 +155,7 @@ def _pip_advice(arguments: str, platform: str) -> str:
     if platform == "win32":
         return f"Open the OSGeo4W Shell from the Start menu, and run: python {pip}"
     if platform == "darwin":
-        places = (os.path.join(sys.prefix, "bin"), os.path.dirname(sys.executable))
-        found = (shutil.which(name, path=os.pathsep.join(places)) for name in ("python3", "python"))
-        python = next(filter(None, found), "/Applications/QGIS.app/Contents/MacOS/bin/python3")
+        python = [*python_programs(platform), "/Applications/QGIS.app/Contents/MacOS/python"][0]
         return f'In Terminal, run: "{python}" {pip}'
     if "FLATPAK_ID" in os.environ:
         return f"In a terminal, run: flatpak run --command=python3 {os.environ['FLATPAK_ID']} {pip}"

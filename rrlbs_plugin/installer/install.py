@@ -23,6 +23,7 @@ from ...core.dependencies import (
     PACKAGES,
     SPECTRA,
     SPECTRA_REQUIREMENT,
+    python_programs,
     requirement,
     spectra_in,
     too_old,
@@ -47,6 +48,16 @@ _PIP_FAILURES = (
         r"NewConnectionError|NameResolutionError|ProxyError|TimeoutError|timed out|"
         r"Connection (aborted|broken|reset)|connection broken|Network is unreachable",
         "There is no network, or a firewall or proxy keeps pip from it.",
+    ),
+    (
+        r"(Could not fetch URL \S+|HTTP error) 40[137]\b",
+        "The package index refused access (HTTP 401, 403 or 407). Check the index, the proxy and "
+        "the login in pip's configuration.",
+    ),
+    (
+        r"Could not fetch URL \S+ (?!404)\d{3} |HTTP error \d{3}|too many \d{3} error responses",
+        "The package index answered with an error. Try again later, or check the index in pip's "
+        "configuration.",
     ),
     (
         r"No matching distribution|ResolutionImpossible|ResolutionTooDeep",
@@ -175,27 +186,12 @@ def _find_python(
 ) -> tuple[Path, Survey]:
     """Return the first candidate that proves to be QGIS's Python, and what it has."""
     reasons = []
-    for python in candidates():
+    for python in python_programs():
         try:
             return python, survey(python, path, work, check, names)
         except (InstallError, OSError) as error:
             reasons.append(f"{python}: {error}\n{getattr(error, 'details', '')}")
     raise InstallError("QGIS's Python could not be run as a program.", "\n".join(reasons))
-
-
-def candidates(platform: str = sys.platform) -> list[Path]:
-    """Return the programs that may be QGIS's Python, the likeliest first.
-
-    Inside QGIS, sys.executable may be QGIS itself, or whichever Python is first on the PATH.
-    """
-    base, beside = Path(sys.base_prefix), Path(sys.executable).parent
-    if platform == "win32":
-        places, names = [base, beside], ["python.exe", "python3.exe"]
-    else:
-        places = [base / "bin", beside / "bin", beside]
-        names = ["python{}.{}".format(*sys.version_info), "python3", "python"]
-    programs = dict.fromkeys(place / name for place in places for name in names)
-    return [program for program in programs if program.is_absolute() and program.is_file()]
 
 
 def survey(
@@ -314,8 +310,9 @@ def _pip_install(
     **settings: str,
 ) -> str:
     """Run `pip install`, report its progress, and return its output."""
+    log = work / "pip.log"
     status, output = _run_python(
-        [python, "-m", "pip", "install", *_PIP_OPTIONS, *arguments],
+        [python, "-m", "pip", "install", *_PIP_OPTIONS, "--log", log, *arguments],
         path,
         work,
         lambda so_far: _report(monitor, step(so_far)),
@@ -323,7 +320,10 @@ def _pip_install(
         **settings,
     )
     if status:
-        raise from_pip(output)
+        # pip skips an index that answers with an error, and says so only in its full log.
+        logged = log.read_text("utf-8", "replace") if log.exists() else ""
+        skipped = dict.fromkeys(re.findall(r"Could not fetch URL .*", logged))
+        raise from_pip("\n".join([*skipped, output]))
     return output
 
 

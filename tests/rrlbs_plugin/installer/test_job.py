@@ -2,6 +2,8 @@
 
 import os
 import sys
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from importlib import import_module
 from pathlib import Path
 from unittest.mock import patch
@@ -10,7 +12,7 @@ from zipfile import ZipFile
 import numpy as np
 import pytest
 
-from rrlbs.core.dependencies import PACKAGES, Package, library_file
+from rrlbs.core.dependencies import PACKAGES, Package, install_advice, library_file, python_programs
 from rrlbs.core.monitor import Monitor
 from rrlbs.rrlbs_plugin.installer import folder, install
 from rrlbs.rrlbs_plugin.installer.install import InstallError, install_spectra
@@ -151,7 +153,44 @@ def test_qgis_is_never_taken_for_python(tmp_path, monkeypatch, platform, program
         path.touch()
     monkeypatch.setattr(sys, "executable", str(tmp_path / program))
     monkeypatch.setattr(sys, "base_prefix", str(tmp_path / prefix))
-    assert install.candidates(platform) == [Path(tmp_path, python)]
+    assert python_programs(platform) == [Path(tmp_path, python)]
+
+
+@pytest.mark.parametrize("program", ["QGIS.app/Contents/MacOS/QGIS", "usr/bin/python3"])
+def test_macos_s_python_is_the_one_that_sets_up_the_bundle(tmp_path, monkeypatch, program):
+    folder = tmp_path / "QGIS.app/Contents/MacOS"
+    bare = folder / "python{}.{}".format(*sys.version_info)
+    for path in (tmp_path / program, bare, folder / "python"):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.touch()
+    monkeypatch.setattr(sys, "executable", str(tmp_path / program))
+    for name in ("prefix", "base_prefix"):
+        monkeypatch.setattr(sys, name, str(folder.with_name("Frameworks")))
+    assert python_programs("darwin")[0] == folder / "python"
+    assert f'"{folder / "python"}" -m pip' in install_advice(["xarray"], "darwin")
+
+
+@pytest.mark.parametrize(
+    ("status", "cause"),
+    [(403, "refused access"), (404, "no wheel"), (503, "with an error")],
+)
+def test_an_index_s_error_is_not_blamed_on_the_wheels(bench, monkeypatch, status, cause):
+    class Index(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_error(status)
+
+    with HTTPServer(("127.0.0.1", 0), Index) as server:
+        threading.Thread(target=server.serve_forever, args=[0.01]).start()
+        monkeypatch.delenv("PIP_NO_INDEX")
+        monkeypatch.delenv("PIP_EXTRA_INDEX_URL", raising=False)
+        monkeypatch.setenv("PIP_INDEX_URL", f"http://127.0.0.1:{server.server_port}/simple")
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        try:
+            with pytest.raises(InstallError, match=cause) as raised:
+                install_spectra(bench.profile, Monitor())
+        finally:
+            server.shutdown()
+    assert str(status) in raised.value.details
 
 
 def test_pip_s_output_in_plain_words():
