@@ -5,19 +5,25 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import qgis.utils
 from qgis.core import (
+    Qgis,
     QgsCoordinateTransform,
     QgsCsException,
+    QgsMessageLog,
     QgsProcessingContext,
+    QgsProcessingFeatureSourceDefinition,
     QgsProject,
     QgsRasterLayer,
 )
 from qgis.gui import QgsCollapsibleGroupBoxBasic
+from qgis.PyQt.QtCore import QTimer
 from qgis.PyQt.QtWidgets import QComboBox, QLineEdit, QVBoxLayout
 
 from ..core.dependencies import complaint
@@ -33,9 +39,16 @@ from .groups import (
 )
 from .parameters import Values, is_advanced
 
-#: The parameters whose fields may hold the class: of cover, and of evaluate.
-_LABELS = "SAMPLES", "SAMPLES_FILE", "LIBRARY", "LIBRARY_FOLDER"
+#: The parameters whose fields may hold the class, the layer first: of cover, and of evaluate.
+_LABELS = "SAMPLES", "SAMPLES_FILE", "LIBRARY"
 _REFERENCES = "PLOTS", "REFERENCE_FILE"
+#: How long a path must stay unchanged before it is read, and how often the reading is checked.
+TYPING_PAUSE_MS, POLL_MS = 400, 50
+#: The module and class of Processing's dialog: from QGIS 4.2, and before.
+_DIALOG_CLASSES = (
+    ("processing.gui.algorithm_widget", "AlgorithmWidget"),
+    ("processing.gui.AlgorithmDialog", "AlgorithmDialog"),
+)
 
 
 def _candidates() -> list[Any]:
@@ -66,70 +79,124 @@ def _selected_result() -> Any:
     return None
 
 
-def _fields_in_file(path: Path) -> list[str]:
-    """Return a file's fields, unless its format tells which holds the class."""
+def _project_layer(wrapper: Any) -> Any:
+    """Return a parameter's layer if the project has it. QGIS's own look-up would open a file."""
+    return QgsProject.instance().mapLayer(_text_of(wrapper))
+
+
+def _text_of(wrapper: Any) -> str:
+    """Return the path or the layer's id that a parameter holds, or else an empty text."""
+    value = wrapper.parameterValue()
+    if isinstance(value, QgsProcessingFeatureSourceDefinition):  # such as the selected features
+        value = value.source.staticValue()
+    return value if isinstance(value, str) else ""
+
+
+def _from_project(text: str) -> str:
+    """Return a typed path, taking a relative one from the folder of a saved project."""
+    home = QgsProject.instance().absolutePath()
+    # Not a database, a scratch layer or one of GDAL's virtual paths.
+    if not home or not text.strip() or re.match(r"\w+:|/|TEMPORARY_OUTPUT$", text):
+        return text
+    return os.path.normpath(os.path.join(home, os.path.expanduser(text)))
+
+
+def _fields_in_files(paths: dict[str, str]) -> list[str]:
+    """Return the fields that may hold the class, in these parameters' files.
+
+    A folder is never read. It may be the start of a longer path, with a whole disk below it.
+    """
+    files = {name: path for name, path in paths.items() if os.path.isfile(path.split("|")[0])}
+    if not files or complaint():
+        return []
+    from ..core.io.libraries.read import read_library
     from ..core.io.vectors import is_raster, read_features
 
-    with suppress(RRLbSError):  # the run says why
-        features = None if is_raster(path) else read_features(path)
-        if features and not features.class_field:
-            return [name for row in features.attributes for name in row]
-    return []
+    rows: list[Any] = []
+    for name, path in files.items():
+        with suppress(RRLbSError, OSError):  # the run says why
+            if name == "LIBRARY":
+                rows += [spectrum.attributes for spectrum in read_library(path).spectra]
+            elif not is_raster(Path(path)):
+                features = read_features(Path(path))
+                rows += [] if features.class_field else features.attributes
+    return list(dict.fromkeys(field for row in rows for field in row))
 
 
-def _class_fields(values: Values) -> list[str]:
-    """Return the fields of the chosen features, and the attributes of the chosen library."""
-    name, other = ("SAMPLES", "SAMPLES_FILE") if "SAMPLES" in values.given else _REFERENCES
-    source = values.get("Source", name) if values.raw(name) is not None else None
-    fields = [name for name in source.fields().names() if name != "fid"] if source else []
-    if (file := values.path(other)) and not complaint():
-        fields = _fields_in_file(file)
-    if (library := values.path("LIBRARY") or values.path("LIBRARY_FOLDER")) and not complaint():
-        from ..core.io.libraries.read import read_library
+class _ClassFields(QComboBox):
+    """A list of fields in place of the text box. It stays editable, since two may be needed.
 
-        with suppress(RRLbSError):  # the run says why
-            spectra = read_library(library).spectra
-            fields += [name for spectrum in spectra for name in spectrum.attributes]
-    return list(dict.fromkeys(fields))
+    A layer's fields are listed at once, and a file's are read in a thread when typing has paused.
+    That thread never touches Qt, so the dialog may close while it reads.
+    """
 
+    def __init__(self, wrappers: dict[str, Any]) -> None:
+        text = wrappers["CLASSES"].wrappedWidget()
+        super().__init__(text.parentWidget())
+        self.setEditable(True)
+        self.setToolTip(text.toolTip())
+        text.parentWidget().layout().replaceWidget(text, self)
+        text.hide()
+        self.editTextChanged.connect(text.setText)
+        text.textChanged.connect(lambda new: new == self.currentText() or self.setEditText(new))
 
-def _list_class_fields(algorithm: Any, wrappers: dict[str, Any], context: Any) -> None:
-    """Put a list in place of the text box. It stays editable, since two fields may be needed."""
-    text, choice = wrappers["CLASSES"].wrappedWidget(), QComboBox()
-    choice.setEditable(True)
-    choice.setToolTip(text.toolTip())
-    text.parentWidget().layout().replaceWidget(text, choice)
-    text.hide()
-    choice.editTextChanged.connect(text.setText)
-    text.textChanged.connect(lambda new: new == choice.currentText() or choice.setEditText(new))
-    sources = _LABELS if "SAMPLES" in wrappers else _REFERENCES
+        names = _LABELS if "SAMPLES" in wrappers else _REFERENCES
+        self._sources = {name: wrappers[name] for name in names}
+        self._paths: dict[str, str] = {}
+        self._in_layer: list[str] = []
+        self._in_files: list[str] = []
+        self._reading: Future[list[str]] | None = None
+        self._timer = QTimer(self)
+        self._timer.timeout.connect(self._read_files)
+        for wrapper in self._sources.values():
+            wrapper.widgetValueHasChanged.connect(self._sources_changed)
+        self._sources_changed()
 
-    def refill() -> None:
-        given = {name: wrappers[name].parameterValue() for name in sources}
-        fields, typed = _class_fields(Values(algorithm, given, context)), choice.currentText()
-        was_listed = choice.findText(typed) >= 0  # so it belongs to the previous layer
-        choice.clear()
-        choice.addItems(fields)
+    def _sources_changed(self, _wrapper: Any = None) -> None:
+        texts = {name: _text_of(wrapper) for name, wrapper in self._sources.items()}
+        layer_name, file_name, *_ = texts
+        layer = _project_layer(self._sources[layer_name])
+        if layer is not None or texts[file_name]:  # a file overrides the layer
+            del texts[layer_name]
+        fields = [] if layer is None or texts[file_name] else layer.fields().names()
+        self._in_layer = [name for name in fields if name != "fid"]
+        paths = {name: _from_project(text) for name, text in texts.items() if text}
+        if paths != self._paths:
+            self._paths, self._in_files, self._reading = paths, [], None
+            self._timer.start(TYPING_PAUSE_MS)
+        self._refill()
+
+    def _read_files(self) -> None:
+        """Start to read, or list the fields if the reading has ended."""
+        if self._reading is None:
+            thread = ThreadPoolExecutor(1, "rrlbs-dialog")
+            self._reading = thread.submit(_fields_in_files, self._paths)
+            thread.shutdown(wait=False)
+            self._timer.start(POLL_MS)
+        elif self._reading.done():
+            self._timer.stop()
+            self._in_files = self._reading.result()
+            self._refill()
+
+    def _refill(self) -> None:
+        fields, typed = list(dict.fromkeys(self._in_layer + self._in_files)), self.currentText()
+        is_outdated = self.findText(typed) >= 0 and typed not in fields  # the previous source's
+        self.clear()
+        self.addItems(fields)
         likely = [name for name in fields if "class" in name.casefold()]
-        if "SAMPLES" not in wrappers and len(likely) > 1:  # plots' shares, such as "class 1"
+        if "PLOTS" in self._sources and len(likely) > 1:  # plots' shares, such as "class 1"
             likely = []
-        still_valid = typed in fields or "," in typed or not (fields or was_listed)
-        choice.setEditText(typed if still_valid else [*likely, ""][0])
-
-    for name in sources:
-        wrappers[name].widgetValueHasChanged.connect(lambda _: refill())
-    refill()
+        self.setEditText(typed if typed and not is_outdated else [*likely, ""][0])
 
 
-def _offer_samples(algorithm: Any, wrappers: dict[str, Any], context: Any) -> None:
+def _offer_samples(wrappers: dict[str, Any], context: Any) -> None:
     """Choose the panel's samples that lie on the chosen scene. The user's other layers stay."""
 
     def offer() -> None:
-        given = {name: wrappers[name].parameterValue() for name in ("INPUT", "SAMPLES")}
-        chosen = given["SAMPLES"]
+        chosen = wrappers["SAMPLES"].parameterValue()
         present = context.project().mapLayer(chosen) if isinstance(chosen, str) else None
         if not chosen or (present is not None and present.customProperty(SAMPLES_PROPERTY)):
-            scene = Values(algorithm, given, context).get("RasterLayer", "INPUT")
+            scene = _project_layer(wrappers["INPUT"])
             samples = samples_on(context.project(), [scene] if scene else [])
             is_marked = samples is not None and samples.featureCount()
             wrappers["SAMPLES"].setParameterValue(samples.id() if is_marked else None, context)
@@ -146,11 +213,11 @@ def _offer_plots(algorithm: Any, wrappers: dict[str, Any], context: Any) -> None
     ]
 
     def offer(changed: str) -> None:
-        given = {name: wrappers[name].parameterValue() for name in ("ABUNDANCE", "PLOTS", *others)}
+        given = {name: wrappers[name].parameterValue() for name in ("PLOTS", *others)}
         values, plots = Values(algorithm, given, context), project.mapLayer(tagged[0])
         if plots is None or values.raw("PLOTS") not in (None, plots.id()):
             return
-        result = values.get("RasterLayer", "ABUNDANCE")
+        result = _project_layer(wrappers["ABUNDANCE"])
         fit = result is not None and _lie_on(plots, result, project)
         has_other = any(values.raw(name) is not None for name in others)
         wrappers["PLOTS"].setParameterValue(plots.id() if fit and not has_other else None, context)
@@ -168,15 +235,14 @@ def _lie_on(plots: Any, result: Any, project: Any) -> bool:
     return not plots.isSpatial() or bool(features_on(plots, [result], project))
 
 
-def _place_outputs(algorithm: Any, wrappers: dict[str, Any]) -> None:
-    """Put outputs that are typed as relative paths beside a saved project."""
-    home = QgsProject.instance().absolutePath()
-    for parameter in algorithm.destinationParameterDefinitions() if home else ():
-        box = wrappers[parameter.name()].wrappedWidget().findChild(QLineEdit)
-        # Not a database or a scratch layer. An absolute path stays as it is.
-        if box.text().strip() and not re.match(r"\w+:|TEMPORARY_OUTPUT$", box.text()):
-            path = os.path.normpath(os.path.join(home, os.path.expanduser(box.text())))
-            wrappers[parameter.name()].setParameterValue(path, QgsProcessingContext())
+def _resolve_paths(algorithm: Any, wrappers: dict[str, Any]) -> None:
+    """Make the typed paths of inputs and outputs absolute, where the project is saved."""
+    for parameter in algorithm.parameterDefinitions():
+        wrapper = wrappers.get(parameter.name())  # a hidden parameter has none
+        if wrapper is not None and (parameter.isDestination() or parameter.type() == "file"):
+            typed = wrapper.wrappedWidget().findChild(QLineEdit).text()
+            if (path := _from_project(typed)) != typed:
+                wrapper.setParameterValue(path, QgsProcessingContext())
 
 
 def _fold_copies(algorithm: Any, wrappers: dict[str, Any]) -> None:
@@ -195,20 +261,42 @@ def _fold_copies(algorithm: Any, wrappers: dict[str, Any]) -> None:
     box.setCollapsed(True)
 
 
+def _dialog_class() -> Any:
+    """Return the class of Processing's dialog, which is not part of QGIS's stable interface."""
+    for module, name in _DIALOG_CLASSES:
+        with suppress(ImportError, AttributeError):
+            return getattr(import_module(module), name)
+    return None
+
+
+def _log_unguided() -> None:
+    QgsMessageLog.logMessage(
+        f"RRLbS does not know the Processing dialog of QGIS {Qgis.version()}. The tools work, but "
+        "their dialogs do not choose layers, list class fields or take paths from the project's "
+        "folder. Look for an update of RRLbS.",
+        "RRLbS",
+        Qgis.MessageLevel.Warning,
+    )
+
+
 def guided_dialog(algorithm: Any, parent: Any) -> Any:
     """Return the algorithm's dialog, or None to have QGIS make its usual one."""
-    try:
-        from processing.gui.AlgorithmDialog import AlgorithmDialog
-    except ImportError:  # it is not part of QGIS's stable interface
+    base: Any = _dialog_class()
+    if base is None:
+        _log_unguided()
         return None
 
-    class Dialog(AlgorithmDialog):
+    class Dialog(base):
         def runAlgorithm(self) -> None:
-            _place_outputs(self.algorithm(), self.mainWidget().wrappers)
+            _resolve_paths(self.algorithm(), wrappers)
             super().runAlgorithm()
 
     dialog = Dialog(algorithm.create(), parent=parent)
-    algorithm, wrappers = dialog.algorithm(), dialog.mainWidget().wrappers
+    algorithm, found = dialog.algorithm(), getattr(dialog.mainWidget(), "wrappers", None)
+    wrappers = found if isinstance(found, dict) else {}
+    if not wrappers:
+        _log_unguided()
+        return dialog
     context = QgsProcessingContext()
     context.setProject(QgsProject.instance())
     takes_scene = "PRODUCT" in wrappers
@@ -222,9 +310,9 @@ def guided_dialog(algorithm: Any, parent: Any) -> Any:
     if algorithm.name() == "evaluate":  # not cover: plots that train a map cannot check it
         _offer_plots(algorithm, wrappers, context)
     if "SAMPLES" in wrappers:
-        _offer_samples(algorithm, wrappers, context)
+        _offer_samples(wrappers, context)
     if "CLASSES" in wrappers:
-        _list_class_fields(algorithm, wrappers, context)
+        _ClassFields(wrappers)
     _fold_copies(algorithm, wrappers)
     return dialog
 

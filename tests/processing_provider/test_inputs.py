@@ -3,6 +3,8 @@
 import json
 import shutil
 import sys
+import threading
+import time
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +13,7 @@ import rasterio
 
 import products
 from rrlbs.core import dependencies
-from support import purest_points, read_raster, read_table, require_earthlib, write_raster
+from support import PATIENCE, purest_points, read_raster, read_table, require_earthlib, write_raster
 
 pytestmark = pytest.mark.qgis
 QUICK = {"FOLDER": "TEMPORARY_OUTPUT", "NO_REPORT": True}
@@ -131,3 +133,144 @@ def test_a_subdataset_of_sentinel_2_runs_as_the_product(tmp_path, run):
     assert (np.isnan(read_raster(results["ABUNDANCE"])[0]) == truth.flagged).all()
     found = [float(row["wavelength_nm"]) for row in read_table(results["BANDS"])]
     assert found == pytest.approx(truth.nm, abs=10)
+
+
+@pytest.fixture
+def open_dialog(app, project, monkeypatch):
+    """Open a tool's dialog, with as much of the desktop as Processing asks for."""
+    from unittest.mock import MagicMock
+
+    from qgis.gui import QgsMapCanvas
+
+    from rrlbs.processing_provider import dialog
+
+    iface, opened = MagicMock(), []
+    iface.mapCanvas.return_value = QgsMapCanvas()
+    for name in ("activeLayer", "browserModel", "mainWindow"):
+        getattr(iface, name).return_value = None
+    dialog._dialog_class()
+    for name, module in list(sys.modules.items()):
+        if name.startswith("processing.") and hasattr(module, "iface"):
+            monkeypatch.setattr(module, "iface", iface)
+
+    def open_dialog(name):
+        algorithm = app.processingRegistry().algorithmById(f"rrlbs:{name}")
+        opened.append(algorithm.createCustomParametersWidget(None))
+        return opened[-1]
+
+    return open_dialog
+
+
+def box_of(dialog, name):
+    from qgis.PyQt.QtWidgets import QLineEdit
+
+    return dialog.mainWidget().wrappers[name].wrappedWidget().findChild(QLineEdit)
+
+
+def wait(app, condition):
+    deadline = time.monotonic() + PATIENCE
+    while not condition():
+        assert time.monotonic() < deadline
+        app.processEvents()
+        time.sleep(0.005)
+
+
+def write_library(path, field):
+    path.write_text(f"name,{field},500,600,700\na,roof,0.1,0.2,0.3\nb,tree,0.3,0.2,0.1")
+    return str(path)
+
+
+@pytest.fixture
+def reads(monkeypatch):
+    """The libraries that are read, each with its thread. One named slow waits for `reads.go`."""
+    from types import SimpleNamespace
+
+    from rrlbs.core.io.libraries import read
+
+    reads, plain = SimpleNamespace(paths=[], threads=[], go=threading.Event()), read.read_library
+
+    def read_library(path):
+        reads.threads.append(threading.current_thread())
+        reads.paths.append(path)
+        if Path(path).stem == "slow":
+            reads.go.wait(PATIENCE)
+        return plain(path)
+
+    monkeypatch.setattr(read, "read_library", read_library)
+    yield reads
+    reads.go.set()
+
+
+def test_a_typed_library_is_read_once_in_the_background(app, open_dialog, reads, tmp_path):
+    from rrlbs.processing_provider.dialog import _ClassFields, _fields_in_files
+
+    dialog, library = open_dialog("cover"), write_library(tmp_path / "a.csv", "class")
+    choice = dialog.findChild(_ClassFields)
+    for letter in library:
+        box_of(dialog, "LIBRARY").insert(letter)
+    assert not reads.paths
+    wait(app, choice.count)
+    assert dialog.createProcessingParameters()["CLASSES"] == "class"
+    assert _fields_in_files({"LIBRARY": str(tmp_path)}) == []  # a pause after a folder's name
+    assert reads.paths == [library] and threading.main_thread() not in reads.threads
+
+
+def test_a_late_answer_is_dropped_and_keeps_what_was_typed(app, open_dialog, reads, tmp_path):
+    from qgis.PyQt import sip
+
+    from rrlbs.processing_provider.dialog import _ClassFields
+
+    dialog, slow = open_dialog("cover"), write_library(tmp_path / "slow.csv", "old_class")
+    choice, box = dialog.findChild(_ClassFields), box_of(dialog, "LIBRARY")
+    box.setText(slow)
+    wait(app, lambda: reads.paths)
+    box.setText(write_library(tmp_path / "new.csv", "new_class"))
+    choice.setEditText("mine")
+    reads.go.set()
+    wait(app, choice.count)
+    assert [choice.itemText(n) for n in range(choice.count())] == ["name", "new_class"]
+    assert choice.currentText() == "mine"
+
+    reads.go.clear()
+    box.setText(slow)
+    wait(app, lambda: len(reads.paths) == 3)
+    sip.delete(dialog)
+    reads.go.set()
+    wait(app, lambda: not reads.threads[-1].is_alive())
+
+
+def test_relative_inputs_are_in_the_project_s_folder(app, open_dialog, project, tmp_path):
+    from rrlbs.processing_provider.dialog import _ClassFields, _resolve_paths
+
+    project.setFileName(str(tmp_path / "project.qgz"))
+    write_library(tmp_path / "a.csv", "class")
+    dialog = open_dialog("cover")
+    box_of(dialog, "LIBRARY").setText("a.csv")
+    wait(app, dialog.findChild(_ClassFields).count)
+
+    for algorithm in app.processingRegistry().providerById("rrlbs").algorithms():
+        dialog = open_dialog(algorithm.name())
+        wrappers = dialog.mainWidget().wrappers
+        files = [name for name in wrappers if algorithm.parameterDefinition(name).type() == "file"]
+        for name in files:
+            box_of(dialog, name).setText(f"data/{name}")
+        _resolve_paths(algorithm, wrappers)
+        for name in files:
+            assert wrappers[name].parameterValue() == str(tmp_path / "data" / name)
+
+
+def test_the_dialog_is_found_under_either_name_or_its_loss_is_logged(app, open_dialog, monkeypatch):
+    from types import SimpleNamespace
+
+    from rrlbs.processing_provider.dialog import _dialog_class
+
+    moved, logged = type("AlgorithmWidget", (_dialog_class(),), {}), []
+    monkeypatch.setitem(sys.modules, "processing.gui.AlgorithmDialog", None)
+    module = SimpleNamespace(AlgorithmWidget=moved)
+    monkeypatch.setitem(sys.modules, "processing.gui.algorithm_widget", module)
+    assert isinstance(open_dialog("unmix"), moved)
+
+    monkeypatch.setitem(sys.modules, "processing.gui.algorithm_widget", None)
+    log = SimpleNamespace(logMessage=lambda text, *_: logged.append(text))
+    monkeypatch.setattr("rrlbs.processing_provider.dialog.QgsMessageLog", log)
+    assert open_dialog("unmix") is None and "does not know the Processing dialog" in logged[0]
