@@ -321,7 +321,7 @@ def through_the_dates(user):
     assert user.window.screen().geometry().contains(user.window.geometry())
 
     from rrlbs.rrlbs_plugin.figure.layout import make_figure
-    from rrlbs.rrlbs_plugin.panel.project import figure_of
+    from rrlbs.rrlbs_plugin.panel.figure import figure_of
 
     figure = figure_of(project, panel.source, panel.inspection, ["May", "June"])
     layout = make_figure(project, figure)
