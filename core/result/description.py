@@ -39,7 +39,7 @@ def request_of(record: dict[str, Any]) -> dict[str, Any]:
 
 
 def as_text(result: Result, number: int) -> str:
-    """Return the text for the raster of the input with this number."""
+    """Return the text for the raster of the input with this number, or for the tiles' mosaic."""
     names = (entry.name for entry in fields(Materials))
     materials = {name: np.asarray(getattr(result.materials, name)).tolist() for name in names}
     files = [
@@ -47,13 +47,16 @@ def as_text(result: Result, number: int) -> str:
         for group in (result.files, *(scene.files for scene in result.scenes))
     ]
     parts = {"findings": materials, "record": request_of(result.record), "stems": result.stems}
+    if result.mosaics:
+        parts["mosaic"] = os.path.abspath(result.mosaics["abundance"])
     return json.dumps(parts | {"files": files, "number": number})
 
 
 def from_text(text: str, raster: Path) -> Index:
     """Undo `as_text`. Files that have been moved along with the `raster` are found there."""
     parts = json.loads(text)
-    materials, then = parts["findings"], parts["files"][1 + parts["number"]]["abundance"]
+    materials = parts["findings"]
+    then = parts.get("mosaic") or parts["files"][1 + parts["number"]]["abundance"]
     for field in fields(Materials):
         if field.type == "Array":
             materials[field.name] = np.array(materials[field.name])

@@ -34,7 +34,7 @@ class Destinations:
     """The folder that gets the whole result, and where further copies of single outputs go."""
 
     folder: Path
-    #: By output. Of several inputs, only the first one's maps are copied.
+    #: By output. A map's copy is the tiles' mosaic, or with no mosaic the first input's map.
     copies: dict[str, Path] = field(default_factory=dict)
     report: bool = True
     dominant: bool = False

@@ -88,6 +88,8 @@ class Result:
     basis: str = ""
     #: For each later date of `change`.
     changes: list[Changes] = field(default_factory=list)
+    #: Filled in when adjacent tiles are written: each map of them all, as one raster.
+    mosaics: Files = field(default_factory=dict)
 
     @property
     def folder(self) -> Path:

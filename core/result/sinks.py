@@ -17,6 +17,7 @@ from typing import Any, Union
 import numpy as np
 from rasterio.windows import Window
 
+from ..io import gdal
 from ..io.grid import Grid
 from ..mapping import Stream
 from ..model.materials import Materials
@@ -227,15 +228,14 @@ class FileSink:
             result.areas = with_plots(result, add_up(result, self.totals, progress), monitor.warn)
         with monitor.stage("writing", 0.96, 1):
             self._write_tables(result, parts)
-            if not result.are_dates:
-                self._write_mosaics()
+            mosaics = self._write_mosaics(result)
             if "report" in parts:
                 write_report(parts["report"], result, monitor)
         written = [key for key in parts if parts[key].exists()]
         result.files = {key: self._shared[key] for key in (*written, run) if key in self._shared}
         copies = self._destinations.copies_of(result.files)
         result.files |= {key: path for key, path in copies.items() if key != run}
-        self._write_raster_copies(result)
+        self._write_raster_copies(result, mosaics)
 
         listed = self._destinations.listed([*self._committed, *staging.written])
         copy_parts = {key: staging.reserve(path) for key, path in _with_header(copies).items()}
@@ -267,24 +267,39 @@ class FileSink:
                 "dates, run change with this result as its model.",
             )
 
-    def _write_mosaics(self) -> None:
+    def _write_mosaics(self, result: Result) -> Files:
+        """Write any mosaics. Returns those to be copied, as mosaics of the tiles still staged."""
         grids, folder = [scene.grid for scene in self.scenes], self._destinations.folder
-        if places := mosaic_places(grids):
-            for key in (key for key in RASTERS if key in self.scenes[0].files):
-                tiles = [files[key] for files in self._scene_files]
-                text = mosaic_text(folder, tiles, grids, places, self.scenes[0].files[key])
-                self._staging.reserve(folder / MOSAIC_FILES[key]).write_text(text, "utf-8")
+        places = mosaic_places(grids)
+        if places is None or result.are_dates:
+            return {}
+        readable = {}
+        for key in (key for key in RASTERS if key in self.scenes[0].files):
+            result.mosaics[key] = folder / MOSAIC_FILES[key]
+            tiles, example = [files[key] for files in self._scene_files], self.scenes[0].files[key]
+            text = mosaic_text(folder, tiles, grids, places, example)
+            self._staging.reserve(result.mosaics[key]).write_text(text, "utf-8")
+            if key in self._destinations.copies:
+                readable[key] = self._staging.scratch_file(folder)
+                tiles = [scene.files[key] for scene in self.scenes]
+                text = mosaic_text(readable[key].parent, tiles, grids, places, example)
+                readable[key].write_text(text, "utf-8")
+        return readable
 
-    def _write_raster_copies(self, result: Result) -> None:
-        """Give the scenes their final paths, and write the wanted copies of the first one's."""
-        first = replace(self.scenes[0])
+    def _write_raster_copies(self, result: Result, mosaics: Files) -> None:
+        """Give the scenes their final paths, and copy the `mosaics`, or else the first's maps."""
+        source = replace(self.scenes[0])
         for scene, files in zip(self.scenes, self._scene_files):
             scene.files = {k: path for k, path in files.items() if k in scene.files or k == "areas"}
-        copies = self._raster_copies(self.scenes[0].files)
-        self.scenes[0].files |= copies
+        originals = result.mosaics or self.scenes[0].files
+        copies = self._raster_copies(originals)
+        originals |= copies
         for key, path in copies.items():
-            writer = new_raster(self._staging, path, first.grid, key, result.materials)
-            for window, layers in strips_of(first, [key], lambda done: self._monitor.check()):
+            if key in mosaics:
+                with gdal.reading(str(mosaics[key])) as raster:
+                    source = replace(source, grid=Grid.of(raster), files=mosaics)
+            writer = new_raster(self._staging, path, source.grid, key, result.materials)
+            for window, layers in strips_of(source, [key], lambda done: self._monitor.check()):
                 writer.write(window, layers[key])
             writer.finish(as_text(result, 0) if key == "abundance" else "")
 
