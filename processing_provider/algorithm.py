@@ -28,7 +28,7 @@ from ..core.dependencies import complaint
 from ..core.job import Job
 from ..core.jobs import JOBS
 from ..core.monitor import Monitor, no_progress
-from ..core.notices import Notice, OptionError, RRLbSError, most_severe_first
+from ..core.notices import Notice, RRLbSError, most_severe_first
 from ..core.options import OPTIONS, Options
 from ..core.outputs import BOUNDS, RASTERS
 from ..core.result.destinations import Destinations, folder_beside
@@ -65,13 +65,31 @@ class Algorithm(QgsProcessingAlgorithm):
         found = {
             argument.name: value_of(argument, values)
             for argument in self.job.arguments_in("qgis")
-            if argument.kind != "destinations"
+            if not argument.is_output
         }
+        if not self.job.writes_result:
+            found |= self._output_paths(values)
         if self.job.options:
             options = {name: value_of(OPTIONS[name], values) for name in self.job.options}
             found["options"] = Options(**options)
         # Processing replaces what is there, as all its tools do.
         return found if self.job.writes_result else found | {"overwrite": True}
+
+    def _output_paths(self, values: Values) -> dict[str, Path | None]:
+        """Return where each output goes. One that the dialog makes is temporary if not named.
+
+        A report takes time and no step reads it, so it is left out of a model, and of a run that
+        names other outputs.
+        """
+        outputs = [a for a in self.job.arguments_in("qgis") if a.is_output]
+        paths = {argument.name: values.output(argument.parameters[0]) for argument in outputs}
+        skips_report = values.in_model or any(paths.values())
+        for argument in outputs:
+            parameter = self.parameterDefinition(argument.parameters[0])
+            is_skipped = skips_report and argument.kind == "page output"
+            if parameter.createByDefault() and not (paths[argument.name] or is_skipped):
+                paths[argument.name] = Path(parameter.generateTemporaryDestination())
+        return paths
 
     def call(self, keywords: dict[str, Any], monitor: Monitor) -> Any:
         """Run the job. In the Toolbox, this is not on the main thread."""
@@ -131,6 +149,12 @@ class Algorithm(QgsProcessingAlgorithm):
 
         return guided_dialog(self, parent)
 
+    def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
+        # Even an output that cannot be skipped needs no name.
+        names = (parameter.name() for parameter in self.destinationParameterDefinitions())
+        unnamed = {name: "TEMPORARY_OUTPUT" for name in names if not parameters.get(name)}
+        return super().checkParameterValues(parameters | unnamed, context)
+
     @contextmanager
     def _as_processing_errors(self) -> Iterator[None]:
         try:
@@ -185,6 +209,17 @@ class Algorithm(QgsProcessingAlgorithm):
         return self._results
 
 
+def _first_scene_note(result: Result) -> list[str]:
+    """Return a line that says which scene the raster outputs show, if they do not show all."""
+    if len(result.scenes) == 1 or result.mosaics:
+        return []
+    cause = "are dates" if result.are_dates else "are not adjacent tiles on one grid"
+    return [
+        f"The scenes {cause}, so they have no mosaic. Abundance and the other separate maps show "
+        f"only {result.stems[0]}. The result folder has the maps of every scene."
+    ]
+
+
 class MappingAlgorithm(Algorithm):
     """An algorithm that writes a result folder, and loads it as one group."""
 
@@ -198,26 +233,30 @@ class MappingAlgorithm(Algorithm):
         """Return where the results go.
 
         If any output is saved, the whole result is: in the given folder, or beside that output.
+        Otherwise it is temporary.
         """
-        self._folder, self._asked = values.output("FOLDER"), values.outputs(COPIES)
+        named, self._asked = values.output("FOLDER"), values.outputs(COPIES)
         self.in_model = values.in_model
-        if self._folder is None and not self._asked:
-            if not (self.in_model and self.job.values):  # all that a next step may want
-                raise OptionError("No output is given. Choose a result folder.")
-            self._folder = Path(QgsProcessingUtils.generateTempFilename(self.name()))
         saved = {key: path for key, path in self._asked.items() if not is_temporary(path)}
-        folder = self._folder or folder_beside(next(iter(self._asked.values())))
+        folder = named or Path(QgsProcessingUtils.generateTempFilename(self.name()))
         if saved and is_temporary(folder):
             folder = folder_beside(next(iter(saved.values())))
         # Nobody sees the report of a model's intermediate step.
-        seen = not (self.in_model and is_temporary(folder) and self._folder is None)
+        seen = not (self.in_model and is_temporary(folder) and named is None)
         report = "report" in self._asked or (seen and not values.flag("NO_REPORT"))
-        return Destinations(folder, saved, report, "dominant" in self._asked, overwrite=True)
+        # A step is not told that the next one reads an output which the model's user has skipped.
+        dominant = self.in_model or "dominant" in self._asked
+        return Destinations(folder, saved, report, dominant, overwrite=True)
 
     def call(self, keywords: dict[str, Any], monitor: Monitor) -> Result:
         from ..core.result.display import views_of
 
         self.result: Result = super().call(keywords, monitor)
+        is_used = self.in_model or keywords["destinations"].copies.keys() & RASTERS.keys()
+        # For change, the first date's maps are what is expected.
+        if is_used and not self.result.changes:
+            for text in _first_scene_note(self.result):
+                monitor.warn("first-scene-only", text)
         self._warnings = most_severe_first(monitor.warnings)
         if qgis.utils.iface is not None and not self.in_model:
             views_of(self.result, no_progress)  # here, so that loading does not hold up the window
@@ -225,15 +264,15 @@ class MappingAlgorithm(Algorithm):
 
     def summary(self, found: Result) -> list[str]:
         # The log's font is proportional, so the command's tables would not line up.
-        return [*groups.result_lines(found), f"The whole result is in {found.folder}"]
+        place = f"The whole result is in {found.folder}"
+        return [*groups.result_lines(found), *_first_scene_note(found), place]
 
     def files(self, found: Result) -> dict[str, Path]:
-        """Return all the files if a folder was asked for, and otherwise those that were."""
-        written = found.scenes[0].files | found.files
+        """Return the folder and all its files, named or not. A map of tiles is their mosaic."""
+        written = found.scenes[0].files | found.mosaics | found.files
         written |= {k: path for k, path in self._asked.items() if k in written and path.exists()}
-        keys = COPIES if self._folder else self._asked
-        files = {COPIES[key]: written[key] for key in keys if key in written}
-        return files | ({"FOLDER": found.folder} if self._folder else {})
+        files = {name: written[key] for key, name in COPIES.items() if key in written}
+        return files | {"FOLDER": found.folder}
 
     def _reminder(self) -> str:
         """Return the warnings in short. In the log they have scrolled away above the outputs."""
@@ -246,7 +285,7 @@ class MappingAlgorithm(Algorithm):
 
     def load_outputs(self, context: Any, marked: dict[str, Any]) -> None:
         """Load the result as a group. In a model, load only what the model gives as its outputs."""
-        files, project = self.result.scenes[0].files, context.project()
+        files, project = self.result.scenes[0].files | self.result.mosaics, context.project()
         wanted = {k: marked[str(path)] for k, path in self._asked.items() if str(path) in marked}
         looks = {key: styles.of_raster(key, self.result.materials.legend) for key in RASTERS}
         if project is not None and ("abundance" in wanted or not self.in_model):

@@ -205,7 +205,9 @@ def _result_parameters(argument: Argument) -> Iterator[Any]:
     for key, name in COPIES.items():
         output = OUTPUTS[key]
         if key in RASTERS:
-            copy = QgsProcessingParameterRasterDestination(name, output.label, None, True, False)
+            # A model's dialog skips an output, and so does not load it, if the step's dialog does.
+            is_made = key == "abundance"
+            copy = QgsProcessingParameterRasterDestination(name, output.label, None, True, is_made)
         else:
             files = _FILE_FILTERS[Path(output.file).suffix]
             copy = QgsProcessingParameterFileDestination(

@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsProcessingContext, QgsProcessingUtils
+from qgis.core import (
+    QgsDataProvider,
+    QgsProcessingContext,
+    QgsProcessingUtils,
+    QgsVirtualLayerDefinition,
+)
 
 from ..core.dependencies import require_spectra
 from ..core.job import Job
@@ -63,6 +69,29 @@ class Plots(Algorithm):
         styles.style_on_loading(context, results["OUTPUT"], groups.show_plots)
 
 
+def _sql_literal(value: Any) -> str:
+    if isinstance(value, str):
+        return "'" + value.replace("'", "''") + "'"
+    return repr(value) if isinstance(value, (int, float)) and math.isfinite(value) else "NULL"
+
+
+def _store_in_project(table: Any) -> None:
+    """Make a small table a virtual layer whose query holds its rows, so that it needs no file.
+
+    A scratch layer would be empty when the project is reopened.
+    """
+    provider, definition = table.dataProvider(), QgsVirtualLayerDefinition()
+    names = provider.fields().names()
+    rows = (
+        ", ".join(f'{_sql_literal(row[name])} AS "{name}"' for name in names)
+        for row in provider.getFeatures()
+    )
+    definition.setQuery(" UNION ALL ".join(f"SELECT {row}" for row in rows))
+    definition.setFields(provider.fields())
+    options = QgsDataProvider.ProviderOptions()
+    table.setDataSource(definition.toString(), table.name(), "virtual", options)
+
+
 class Evaluate(Algorithm):
     """Takes one of several kinds of reference, and can keep its outputs with the result."""
 
@@ -90,7 +119,7 @@ class Evaluate(Algorithm):
             )
         is_kept = found["keep"] and given != ["reference"]
         self._result = Path(maps or result) if is_kept else None
-        self._load_areas = not values.in_model
+        self._load_areas = not values.in_model and (is_kept or values.raw("AREAS") is not None)
         outputs = {key: found[key] for key in self._outputs() if found[key]}
         return {
             "result": result,
@@ -133,11 +162,13 @@ class Evaluate(Algorithm):
             path, result, hint = results["AREAS"], self._result, QgsProcessingUtils.LayerHint.Vector
             details = QgsProcessingContext.LayerDetails("", context.project(), "AREAS", hint)
             context.addLayerToLoadOnCompletion(path, details)
-            styles.style_on_loading(
-                context,
-                path,
-                lambda table, project: groups.add_areas(project, result, Path(path), table),
-            )
+
+            def show_areas(table: Any, project: Any) -> None:
+                groups.add_areas(project, result, Path(path), table)
+                if is_temporary(Path(path)):
+                    _store_in_project(table)
+
+            styles.style_on_loading(context, path, show_areas)
 
 
 class Picture(Algorithm):

@@ -85,6 +85,7 @@ JOB = Job(
             "table output",
             "Residual table",
             "The residual for each count.",
+            default=True,
             parameter="EVIDENCE",
         ),
     ),

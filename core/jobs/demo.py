@@ -87,8 +87,9 @@ SCENE_JOB = Job(
         Argument(
             "output", "raster output", "Demo scene", "180 bands of reflectance.", required=True
         ),
-        Argument("library", "table output", "True spectra", "As a spectral library."),
-        Argument("truth", "raster output", "True abundance", "To compare with."),
+        Argument("library", "table output", "True spectra", "As a spectral library.", default=True),
+        # QGIS does not load an output that starts as skipped, even once a path is typed for it.
+        Argument("truth", "raster output", "True abundance", "To compare with.", default=True),
     ),
     only="qgis",
 )

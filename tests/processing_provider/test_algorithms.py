@@ -1,6 +1,7 @@
 """The algorithms through `processing.run` and the Toolbox's task runner."""
 
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -59,7 +60,7 @@ def test_the_task_runner_with_temporary_outputs(scene, context, feedback):
     outputs = dict.fromkeys(("ABUNDANCE", "GUIDANCE", "REPORT", "ENDMEMBER_LIBRARY"), TEMPORARY)
     succeeded, results = run_as_task("rrlbs:unmix", given | outputs, context, feedback)
     assert succeeded, feedback.textLog()
-    assert set(results) == set(outputs)
+    assert set(results) > {*outputs, "FOLDER", "AREAS"}
     np.testing.assert_allclose(
         read_raster(results["ABUNDANCE"]), rrlbs.unmix(scene, 3, seed=4).abundance, atol=1e-5
     )
@@ -192,9 +193,70 @@ def test_the_other_algorithms(tmp_path, scene, truth, small, run):
         "NAMES"
     ]
     assert names == "material 0; material 1; material 2"
+    mapped = {name: mapped[name] for name in ("ABUNDANCE", "ENDMEMBERS")}
     scores = run("rrlbs:evaluate", **mapped, REFERENCE=str(truth), ERROR_MAP=TEMPORARY)
     assert scores["SAD"] < 1e-4 and 0 < scores["RMSE"] < 0.05
     assert read_raster(scores["ERROR_MAP"]).shape == (1, 36, 36)
+
+
+def test_outputs_that_nobody_names_are_temporary(scene, truth, run):
+    from rrlbs.processing_provider.parameters import is_temporary
+
+    mapped = run("rrlbs:unmix", INPUT=str(scene), ENDMEMBER_COUNT=3, NO_REPORT=True)
+    against = {"ABUNDANCE": mapped["ABUNDANCE"], "REFERENCE": str(truth)}
+    for results, names in (
+        (mapped, "FOLDER ABUNDANCE RESIDUAL ENDMEMBERS AREAS"),
+        (run("rrlbs:demo"), "OUTPUT LIBRARY TRUTH"),
+        (run("rrlbs:picture", INPUT=str(scene)), "OUTPUT"),
+        (run("rrlbs:count", INPUT=str(scene)), "REPORT EVIDENCE"),
+        (run("rrlbs:plots", INPUT=mapped["ABUNDANCE"]), "OUTPUT"),
+        (
+            run("rrlbs:identify", ENDMEMBERS=mapped["ENDMEMBERS"], LIBRARY_FOLDER=str(truth)),
+            "RANKING",
+        ),
+        (run("rrlbs:evaluate", **against), "SCORES"),
+    ):
+        for path in (Path(results[name]) for name in names.split()):
+            assert path.exists() and is_temporary(path)
+
+
+def test_a_truth_whose_path_is_typed_into_the_demos_dialog_is_loaded(tmp_path, app, project):
+    from qgis.core import QgsProcessingContext
+    from qgis.gui import QgsGui, QgsProcessingGui
+    from qgis.PyQt.QtWidgets import QLineEdit
+
+    truth = app.processingRegistry().algorithmById("rrlbs:demo").parameterDefinition("TRUTH")
+    registry, context = QgsGui.processingGuiRegistry(), QgsProcessingContext()
+    wrapper = registry.createParameterWidgetWrapper(truth, QgsProcessingGui.WidgetType.Standard)
+    widget = wrapper.createWrappedWidget(context)
+    widget.findChild(QLineEdit).setText(str(tmp_path / "truth.tif"))
+    assert wrapper.customProperties()["OPEN_AFTER_RUNNING"]
+
+
+def test_a_temporary_table_of_areas_is_whole_in_a_reopened_project(
+    tmp_path, scene, small, project, run
+):
+    import processing
+
+    names = ["it's 5% & more", 'a "b" + c=d', "forêt #1?"]
+    library = write_spectra(tmp_path / "library.csv", small.endmembers, [*"abc"])
+    mapped = run("rrlbs:abundance", INPUT=str(scene), LIBRARY=str(library), NO_REPORT=True)
+    named = run("rrlbs:merge", INPUT=mapped["ABUNDANCE"], NAMES=",".join(names), NO_REPORT=True)
+    given = {
+        "ABUNDANCE": named["ABUNDANCE"],
+        "REFERENCE_RASTER": str(write_raster(tmp_path / "true.tif", small.abundance.astype("f4"))),
+        "CLASSES": ",".join(names),
+        "AREAS": TEMPORARY,
+    }
+    Path(processing.runAndLoadResults("rrlbs:evaluate", given)["AREAS"]).unlink()
+    assert project.write(str(tmp_path / "project.qgs"))
+    project.clear()
+    assert project.read(str(tmp_path / "project.qgs"))
+    (table,) = project.mapLayers().values()
+    rows, shares = list(table.getFeatures()), small.abundance.mean(axis=(1, 2))
+    assert [row["name"] for row in rows] == names
+    assert [row["percent"] for row in rows] == pytest.approx(100 * shares, abs=0.1)
+    assert [row["area (ha)"] for row in rows] == pytest.approx(36 * 36 * 0.09 * shares, abs=0.2)
 
 
 def test_one_instance_serves_the_rows_of_a_batch(tmp_path, scene, app, context, feedback):
