@@ -7,6 +7,7 @@ import numbers
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import Enum
 from typing import Any, Literal
 
 from .notices import OptionError
@@ -35,6 +36,16 @@ PARAMETER_GROUPS = {
 }
 SCENE_KINDS = ("scene", "scenes", "dates")
 FrontEnd = Literal["command", "qgis"]
+
+
+class Group(Enum):
+    """A stage of the work. The Toolbox sorts its groups by name, so they are numbered."""
+
+    LOOK = "1. Look at a scene"
+    MAP = "2. Map"
+    NAME = "3. Name the materials"
+    CHECK = "4. Check with plots"
+    REUSE = "5. Map other scenes and dates"
 
 
 def flag(name: str) -> str:
@@ -130,6 +141,9 @@ class Job:
     help: str
     function: Callable[..., Any]
     arguments: tuple[Argument, ...]
+    #: Its place in the Toolbox, and the page of the manual that its Help button opens.
+    group: Group = Group.MAP
+    manual: str = "reference.md"
     #: The fields of `Options` that it takes.
     options: tuple[str, ...] = ()
     #: Returns the lines that the user is shown, from what the function returns and its arguments.

@@ -183,6 +183,7 @@ class Options:
         "rrlbs is the one to use. The others are the paper's algorithm as printed and the "
         "methods that it is compared with.",
         choices=METHODS,
+        hidden=True,
     )
     seed: int = option(
         0,
@@ -201,6 +202,7 @@ class Options:
         low=0,
         high=1e6,
         aliases=("--lambda",),
+        hidden=True,
     )
     sigma: float | None = option(
         None,
@@ -210,6 +212,7 @@ class Options:
         "unlike in the initial guidance. The scene's median if not given.",
         low=1e-30,
         high=1e30,
+        hidden=True,
     )
     max_iterations: int = option(
         1000,
@@ -226,6 +229,7 @@ class Options:
         "Stop once the objective changes by less than this share in an iteration.",
         low=0,
         high=1,
+        hidden=True,
     )
     guidance_interval: int = option(
         10,
@@ -234,9 +238,16 @@ class Options:
         "Relearn the guidance after this many iterations.",
         low=1,
         high=1000,
+        hidden=True,
     )
     starts: int = option(
-        8, "int", "Starts", "Independent starts, of which rrlbs keeps the best.", low=1, high=64
+        8,
+        "int",
+        "Starts",
+        "Independent starts, of which rrlbs keeps the best.",
+        low=1,
+        high=64,
+        hidden=True,
     )
     init: str | None = option(
         None,
@@ -245,6 +256,7 @@ class Options:
         "Where the first endmembers come from. If not given, clusters for rrlbs and vca for the "
         "other methods.",
         choices=("clusters", "vca"),
+        hidden=True,
     )
     loss_power: float = option(
         1.0,
@@ -254,6 +266,7 @@ class Options:
         "is least squares.",
         low=0.1,
         high=2,
+        hidden=True,
     )
     guidance_mode: str = option(
         "learned",

@@ -25,14 +25,14 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QIcon
 
 from ..core.dependencies import complaint
-from ..core.job import Job
+from ..core.job import PARAMETER_GROUPS, Job
 from ..core.jobs import JOBS
 from ..core.monitor import Monitor, no_progress
 from ..core.notices import Notice, RRLbSError, most_severe_first
 from ..core.options import OPTIONS, Options
 from ..core.outputs import BOUNDS, RASTERS
 from ..core.result.destinations import Destinations, folder_beside
-from . import groups, styles
+from . import groups, manual, styles
 from .layers import value_of
 from .parameters import COPIES, Values, definitions, is_advanced, is_temporary, with_labels
 
@@ -116,6 +116,15 @@ class Algorithm(QgsProcessingAlgorithm):
     def displayName(self) -> str:
         return self.job.title
 
+    def group(self) -> str:
+        return self.job.group.value
+
+    def groupId(self) -> str:
+        return self.job.group.name.lower()
+
+    def helpUrl(self) -> str:
+        return manual.url_of(self.job.manual)
+
     def shortDescription(self) -> str:
         return self.job.paragraphs[0]
 
@@ -147,7 +156,23 @@ class Algorithm(QgsProcessingAlgorithm):
     def createCustomParametersWidget(self, parent: Any = None) -> Any:
         from .dialog import guided_dialog
 
-        return guided_dialog(self, parent)
+        dialog = guided_dialog(self, parent)
+        if dialog is not None:
+            self._show_as_required(dialog)
+        return dialog
+
+    def _show_as_required(self, dialog: Any) -> None:
+        """Take "[optional]" off the scene, and off other inputs that must be given in some way.
+
+        Their parameters stay optional, since another can stand in for each.
+        """
+        from qgis.PyQt.QtWidgets import QLabel
+
+        for argument in self.job.arguments_in("qgis"):
+            if argument.required and argument.kind in PARAMETER_GROUPS:
+                for label in dialog.findChildren(QLabel):
+                    if label.text().startswith(f"{argument.label} ["):
+                        label.setText(argument.label)
 
     def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
         # Even an output that cannot be skipped needs no name.

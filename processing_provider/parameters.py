@@ -36,6 +36,7 @@ from ..core.options import OPTIONS
 from ..core.outputs import OUTPUTS, RASTERS
 
 _ADVANCED = QgsProcessingParameterDefinition.Flag.FlagAdvanced
+_HIDDEN = QgsProcessingParameterDefinition.Flag.FlagHidden
 #: Not those of a command that installs a package, which must stay fit to copy.
 _FLAG = re.compile(r"(?<=[ (])--(?!user |break-system|no-deps|command=)([a-z][a-z-]*)")
 _LIBRARIES = (
@@ -73,6 +74,11 @@ def described(parameter: Any, text: str, advanced: bool = False) -> Any:
 def is_advanced(parameter: Any) -> bool:
     """Say whether a parameter is under Advanced."""
     return bool(parameter.flags() & _ADVANCED)
+
+
+def is_hidden(parameter: Any) -> bool:
+    """Say whether a parameter is only for scripts."""
+    return bool(parameter.flags() & _HIDDEN)
 
 
 class _Scene(QgsProcessingParameterRasterLayer):
@@ -155,7 +161,7 @@ def _single(argument: Argument) -> Any:
         files = {"spectra": _LIBRARIES, "ground": _GROUND_FILES}.get(kind, "")
         parameter = QgsProcessingParameterFile(name, label, optional=optional, fileFilter=files)
     if argument.hidden:
-        parameter.setFlags(parameter.flags() | QgsProcessingParameterDefinition.Flag.FlagHidden)
+        parameter.setFlags(parameter.flags() | _HIDDEN)
     return described(parameter, argument.help, argument.advanced)
 
 
@@ -273,6 +279,8 @@ def with_labels(notice: Notice, algorithm: Any) -> str:
         )
         if parameter is None:
             return f"“{OPTIONS[name].label if name in OPTIONS else name.capitalize()}”"
+        if is_hidden(parameter):
+            return f"{parameter.name()} in a script"
         place = " under Advanced Parameters" if is_advanced(parameter) else ""
         return f"“{parameter.description()}”{place}"
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..job import Job
+from ..job import Group, Job
 from ..monitor import Monitor
 from ..notices import fault_of
 from ..options import (
@@ -78,6 +78,8 @@ JOB = Job(
     Every spectrum in the library becomes a material, so keep only those that are in the scene.
     They are resampled to the scene's bands. If it has several spectra for a material, use
     `cover`.""",
+    group=Group.MAP,
+    manual="mapping.md#map-known-endmembers",
     function=abundance,
     arguments=(SCENES, common.library("The materials to map.", required=True), DESTINATIONS),
     options=(

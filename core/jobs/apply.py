@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..job import Job
+from ..job import Group, Job
 from ..monitor import Monitor
 from ..options import (
     READING_OPTIONS,
@@ -76,6 +76,8 @@ JOB = Job(
 
     Nothing is fitted: the materials, their names and their colours stay the same. Other bands or
     units are converted where that is sound. There are intervals if the result has them.""",
+    group=Group.REUSE,
+    manual="mapping.md#apply-a-result-to-other-scenes",
     function=apply,
     arguments=(SCENES, MODEL, DESTINATIONS),
     options=(*READING_OPTIONS, *RUNNING_OPTIONS),

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..job import Job, Value
+from ..job import Group, Job, Value
 from ..monitor import Monitor, Progress
 from ..options import (
     READING_OPTIONS,
@@ -90,6 +90,8 @@ JOB = Job(
 
     Later dates are brought to the first one's grid, light and haze. Make the result from the first
     date, with `cover` or `unmix`, and use dates of one season.""",
+    group=Group.REUSE,
+    manual="change.md#change",
     function=change,
     arguments=(
         replace(

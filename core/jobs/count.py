@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..job import Argument, Job, Value
+from ..job import Argument, Group, Job, Value
 from ..monitor import Monitor
 from ..options import (
     READING_OPTIONS,
@@ -76,6 +76,8 @@ JOB = Job(
 
     The report shows how the residual falls as materials are added. On real scenes, also try one
     more and one fewer.""",
+    group=Group.LOOK,
+    manual="mapping.md#find-the-materials",
     function=count,
     arguments=(
         SCENES,

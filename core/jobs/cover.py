@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..job import Argument, Job
+from ..job import Argument, Group, Job
 from ..legend import STANDARD_CLASSES
 from ..monitor import Monitor
 from ..notices import InputError, OptionError, Warn, fault_of
@@ -140,6 +140,8 @@ JOB = Job(
 
     With plots, whose cover you know, it learns from those too, or from them alone. The report then
     gives the cross-validated accuracy, and the areas are corrected by the plots.""",
+    group=Group.MAP,
+    manual="mapping.md#map-the-cover-of-classes",
     function=cover,
     arguments=(
         SCENES,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..job import Argument, Job
+from ..job import Argument, Group, Job
 from ..monitor import Monitor
 from ..options import (
     OPTIONS,
@@ -81,6 +81,8 @@ SCENE_JOB = Job(
 
     It has mixed edges, shade, noise, bad bands and no-data, as a real one would. Next, run `unmix`
     on it, with the true spectra as the library.""",
+    group=Group.LOOK,
+    manual="tutorial.md",
     function=create_scene,
     arguments=(
         OPTIONS["seed"],

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..job import Argument, Job, Value
+from ..job import Argument, Group, Job, Value
 from ..monitor import Monitor
 from .common import (
     RESULT,
@@ -165,6 +165,8 @@ JOB = Job(
 
     With a reference folder of true endmembers, it gives their spectral angle (SAD) and the RMSE of
     their fractions, matched one to one.""",
+    group=Group.CHECK,
+    manual="plots.md#checking-a-map",
     function=evaluate,
     arguments=(
         *(replace(argument, only="command") for argument in _COMMAND),

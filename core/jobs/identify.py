@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..job import Argument, Job, Value
+from ..job import Argument, Group, Job, Value
 from ..monitor import Monitor
 from ..notices import InputError, fault_of
 from ..options import (
@@ -77,6 +77,8 @@ JOB = Job(
 
     The kind needs no library. An endmember that is far in spectral angle from all of a library's
     spectra gets "no good match". To name the maps, use `merge`.""",
+    group=Group.NAME,
+    manual="mapping.md#find-the-materials",
     function=identify,
     arguments=(
         Argument(

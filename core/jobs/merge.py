@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..job import Argument, Job
+from ..job import Argument, Group, Job
 from ..monitor import Monitor, Progress
 from ..outputs import RASTERS, outputs_of
 from ..result.destinations import Destinations
@@ -61,6 +61,8 @@ JOB = Job(
     It does not unmix again, and leaves the earlier result as it is. Bounds, guidance and residual
     are carried over where the result has them. The map of the dominant material is always
     written.""",
+    group=Group.NAME,
+    manual="mapping.md#find-the-materials",
     function=merge,
     arguments=(
         RESULT,

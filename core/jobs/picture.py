@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..job import Argument, Job
+from ..job import Argument, Group, Job
 from ..legend import COMPOSITES
 from ..monitor import Monitor
 from ..notices import InputError
@@ -64,6 +64,8 @@ JOB = Job(
 
     It also opens products that QGIS does not show as one layer. To recolour a layer without a new
     file, use Raster > RRLbS.""",
+    group=Group.LOOK,
+    manual="qgis.md#choose-and-view-a-scene",
     function=picture,
     arguments=(
         replace(SCENES, name="source", kind="scene"),

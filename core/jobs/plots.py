@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..job import Argument, Job
+from ..job import Argument, Group, Job
 from ..monitor import Monitor
 from ..notices import fault_of
 from ..options import (
@@ -78,6 +78,8 @@ JOB = Job(
     Each plot is a pixel's footprint, with its weight and an empty field for each class. Fill them
     in the order of their numbers, in the RRLbS panel's Plots tab or in the field. Then give them
     to `evaluate`, or to `cover`.""",
+    group=Group.CHECK,
+    manual="plots.md#drawing-plots",
     function=plots,
     arguments=(
         RESULT,

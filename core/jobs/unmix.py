@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..job import Argument, Job
+from ..job import Argument, Group, Job
 from ..limits import MAX_ENDMEMBERS
 from ..monitor import Monitor
 from ..notices import fault_of
@@ -95,6 +95,8 @@ JOB = Job(
 
     Give the scene and the number of materials. Nothing else needs setting. The materials come
     brightest first. Read the report before you rely on the maps.""",
+    group=Group.MAP,
+    manual="mapping.md#find-the-materials",
     function=unmix,
     arguments=(
         SCENES,

@@ -1,7 +1,10 @@
 """The algorithms through `processing.run` and the Toolbox's task runner."""
 
+import re
 import threading
 from pathlib import Path
+from urllib.parse import urljoin, urlsplit
+from urllib.request import url2pathname
 
 import numpy as np
 import pytest
@@ -11,6 +14,7 @@ import rrlbs
 from qgis_support import run_as_task
 from support import (
     JOB_OPTIONS,
+    ROOT,
     contents,
     purest_points,
     read_raster,
@@ -47,6 +51,41 @@ def test_everything_is_listed_with_an_icon_and_help(app):
         assert all(
             algorithm.parameterDefinition(option.upper()) for option in JOB_OPTIONS.get(name, ())
         )
+
+
+def test_the_groups_sort_in_the_order_of_the_work(app):
+    groups = {}
+    for algorithm in app.processingRegistry().providerById("rrlbs").algorithms():
+        groups.setdefault(algorithm.group(), set()).add(algorithm.name())
+    assert [groups[name] for name in sorted(groups)] == [
+        {"demo", "picture", "count"},
+        {"unmix", "cover", "abundance"},
+        {"identify", "merge"},
+        {"plots", "evaluate"},
+        {"apply", "change"},
+    ]
+
+
+def test_help_opens_a_page_whose_links_and_pictures_work(app):
+    waiting = [a.helpUrl() for a in app.processingRegistry().providerById("rrlbs").algorithms()]
+    seen = set(waiting)
+    while waiting:
+        url = waiting.pop()
+        path, heading = Path(url2pathname(urlsplit(url).path)), urlsplit(url).fragment
+        assert path.is_file(), url
+        if path.suffix == ".html":
+            page = path.read_text("utf-8")
+            assert not heading or f'id="{heading}"' in page, url
+            found = {urljoin(url, link) for link in re.findall(r'(?:href|src)="([^":]+)"', page)}
+            waiting += found - seen
+            seen |= found
+            # Nothing of the Markdown's prose is lost.
+            source = ROOT / ("" if path.stem == "README" else "docs") / f"{path.stem}.md"
+            prose = re.sub(
+                r"(?s)<!--.*?-->|!\[.*?\]|(?<=\])\(.*?\)|```\w*", "", source.read_text("utf-8")
+            )
+            assert not {word for word in re.findall("[A-Za-z]{4,}", prose) if word not in page}, url
+    assert {"qgis.png", "README.html", "reference.html"} <= {url.split("/")[-1] for url in seen}
 
 
 def test_the_task_runner_with_temporary_outputs(scene, context, feedback):
@@ -203,7 +242,7 @@ def test_outputs_that_nobody_names_are_temporary(scene, truth, run):
     from rrlbs.processing_provider.parameters import is_temporary
 
     mapped = run("rrlbs:unmix", INPUT=str(scene), ENDMEMBER_COUNT=3, NO_REPORT=True)
-    against = {"ABUNDANCE": mapped["ABUNDANCE"], "REFERENCE": str(truth)}
+    against = {"RESULT": mapped["FOLDER"], "REFERENCE": str(truth)}
     for results, names in (
         (mapped, "FOLDER ABUNDANCE RESIDUAL ENDMEMBERS AREAS"),
         (run("rrlbs:demo"), "OUTPUT LIBRARY TRUTH"),
@@ -359,7 +398,10 @@ def test_messages_name_the_dialogs_labels_and_experiments_are_hidden(app, scene,
     assert "--" not in feedback.textLog()
     parameters = app.processingRegistry().algorithmById("rrlbs:unmix").parameterDefinitions()
     hidden = {p.name() for p in parameters if p.flags() & p.Flag.FlagHidden}
-    assert hidden == {"GUIDANCE_MODE", "TRUST_ALL_BANDS", "NO_REFINE"}
+    assert hidden == {
+        *("METHOD", "SPARSITY", "SIGMA", "TOLERANCE", "GUIDANCE_INTERVAL", "STARTS", "INIT"),
+        *("LOSS_POWER", "GUIDANCE_MODE", "TRUST_ALL_BANDS", "NO_REFINE"),
+    }
 
 
 def test_every_flag_in_a_message_has_a_label(app):
@@ -374,7 +416,10 @@ def test_every_flag_in_a_message_has_a_label(app):
     assert with_labels(standard, cover) == "Tick some (“Standard classes”)."
     for name, spec in OPTIONS.items():
         label = with_labels(Notice("any", f"use --{name.replace('_', '-')}"), cover)
-        assert label.startswith(f"use “{spec.label}") or name == "mask"
+        if spec.hidden and name in cover.job.options:
+            assert label == f"use {name.upper()} in a script"
+        else:
+            assert label.startswith(f"use “{spec.label}") or name == "mask"
 
 
 def test_a_sample_that_looks_mislabelled_is_selected_under_its_feature_id(
