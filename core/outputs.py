@@ -5,6 +5,7 @@ To add a raster, declare it in `RASTERS`, and list it in the `rasters` of the mo
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -185,6 +186,8 @@ SCENE_FILES = {key: OUTPUTS[key].file for key in (*RASTERS, "areas")}
 SHARED_FILES = {key: table.file for key, table in TABLES.items()}
 #: The mosaic of each raster, for adjacent tiles.
 MOSAIC_FILES = {key: raster.file.replace(".tif", ".vrt") for key, raster in RASTERS.items()}
+#: The name of a VRT of one class's band, such as `abundance.tree-1a2b3c4d.vrt`.
+CLASS_FILE = re.compile(r"(abundance|change)\.\w*-[0-9a-f]{8}\.vrt")
 #: The two ends of the intervals, and all the rasters that hold shares of the materials.
 BOUNDS = ("lower", "upper")
 SHARES = ("abundance", *BOUNDS)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from itertools import takewhile
+from collections.abc import Sequence
+from itertools import chain, count, takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,7 +20,8 @@ from qgis.PyQt.QtCore import QUrl
 
 from ..core.legend import CHANGE_RAMP, area_unit
 from ..core.monitor import no_progress
-from ..core.outputs import BOUNDS, CHANGE_MAPS, MOSAIC_FILES, OUTPUTS, SHARED_FILES
+from ..core.notices import InputError
+from ..core.outputs import CHANGE_MAPS, MOSAIC_FILES, OUTPUTS, SHARED_FILES
 from . import styles
 from .parameters import is_temporary
 
@@ -37,8 +38,10 @@ SAMPLES_PROPERTY, PLOTS_PROPERTY = "rrlbs/samples", "rrlbs/plots"
 TRUTH_PROPERTY = "rrlbs/truth"
 GROUP, FRACTION, CORRECTED = "result", "fraction", "corrected areas"
 _TABLES = ("areas", "changes", "transitions")
-#: The rasters that have a place of their own in the group. Any other goes under "More maps".
-_PLACED = ("abundance", "dominant", "picture", *CHANGE_MAPS)
+#: The maps that are seldom wanted. They get a layer when they are chosen in the panel.
+_ON_REQUEST = ("residual", "guidance")
+#: Properties of an abundance: what ends its view's layer names, and the file of a map on request.
+_SUFFIX_PROPERTY, _FILE_PROPERTY = "rrlbs/suffix", "rrlbs/file_{}"
 
 
 def title_of(result: Result) -> str:
@@ -112,64 +115,86 @@ def _add(
     return node
 
 
-def _folded_maps(result: Result, view: View) -> Iterator[tuple[str, str, Any]]:
-    """Yield the role, name and styled layer of each map that is not shown at first."""
-    legend = result.materials.legend
-    for index, name in enumerate(result.materials.names):
-        layer = QgsRasterLayer(str(view.rasters["abundance"]), "", "gdal")
-        styles.of_raster("abundance", legend, index)(layer, None)
-        yield FRACTION, name, layer
-    for key in sorted(view.rasters, key=lambda key: (key != "residual", key in BOUNDS)):
-        if key not in _PLACED:
-            layer = QgsRasterLayer(str(view.rasters[key]), "", "gdal")
-            styles.of_raster(key, legend)(layer, None)
-            yield key, OUTPUTS[key].label, layer
+def _raster(path: Path, name: str, key: str, legend: styles.Legend = ()) -> Any:
+    """Return a layer with the style of one of `RASTERS`."""
+    layer = QgsRasterLayer(str(path), name, "gdal")
+    styles.of_raster(key, legend)(layer, None)
+    if path.suffix == ".vrt":
+        # GDAL saves new statistics by rewriting the VRT as it closes. Have it do so now, since
+        # later it could bring back the VRT of a result that has been replaced.
+        layer.dataProvider().reloadData()
+    return layer
 
 
-def _add_change(project: Any, group: Any, result: Result, view: View) -> None:
+def _add_change(project: Any, group: Any, result: Result, view: View, suffix: str) -> None:
     """Add a later date's change, with the changed ground in view."""
     change = group.addGroup("Change")
-    ground = QgsRasterLayer(str(view.rasters["changed"]), "Changed ground", "gdal")
-    styles.of_raster("changed")(ground, project)
+    ground = _raster(view.rasters["changed"], f"Changed ground{suffix}", "changed")
     _add(project, change, ground, "changed", True, 2).setExpanded(True)
-    for index, name in enumerate(result.materials.names):
-        layer = QgsRasterLayer(str(view.rasters["change"]), f"Change in {name}", "gdal")
-        styles.of_raster("change", band=index)(layer, project)
+    for name, path in zip(result.materials.names, view.by_class["change"]):
+        layer = _raster(path, f"Change in {name}{suffix}", "change")
         _add(project, change, layer, "change", entries=len(CHANGE_RAMP))
     change.setIsMutuallyExclusive(True, 0)
 
 
-def _add_view(project: Any, group: Any, result: Result, view: View, abundance: Any) -> None:
-    materials = result.materials
+def _add_view(
+    project: Any, group: Any, result: Result, view: View, abundance: Any, suffix: str
+) -> None:
+    """Add the maps of a scene, a mosaic or a date. Each layer's name ends with `suffix`."""
+    materials, stack = result.materials, view.rasters["abundance"]
+    legend = list(zip(materials.names, materials.colours))
     # On top, so that ticking one shows it. Ticking another unticks it.
     more = group.addGroup("More maps")
     more.setExpanded(False)
-    for role, name, layer in _folded_maps(result, view):
-        layer.setName(name)
-        _add(project, more, layer, role)
+    for (name, colour), path in zip(legend, view.by_class["abundance"]):
+        _add(project, more, _raster(path, name + suffix, "abundance", [(name, colour)]), FRACTION)
     # Processing loads the first tile, or hands over a layer of the files that were replaced.
-    abundance.setDataSource(
-        str(view.rasters["abundance"]), "", "gdal", QgsDataProvider.ProviderOptions()
-    )
-    date = f", {view.title}" if result.are_dates else ""
-    abundance.setName(f"Abundance ({title_of(result)}{date})")
-    styles.of_raster("abundance", materials.legend)(abundance, project)
+    abundance.setDataSource(str(stack), "", "gdal", QgsDataProvider.ProviderOptions())
+    abundance.setName(f"Abundance{suffix}")
+    abundance.setCustomProperty(_SUFFIX_PROPERTY, suffix)
+    for key in view.rasters.keys() & _ON_REQUEST:
+        path = view.rasters[key]  # kept as a name if it can be, so that the result can be moved
+        place = path.name if path.parent == stack.parent else str(path)
+        abundance.setCustomProperty(_FILE_PROPERTY.format(key), place)
+    styles.of_raster("abundance", legend)(abundance, project)
     _add(project, more, abundance, "abundance")
     more.setIsMutuallyExclusive(True, -1)
     has_change = view.rasters.keys() >= set(CHANGE_MAPS)
     if has_change:
-        _add_change(project, group, result, view)
+        _add_change(project, group, result, view, suffix)
 
-    classes = QgsRasterLayer(str(view.rasters["dominant"]), "Materials", "gdal")
-    styles.of_raster("dominant", list(zip(materials.names, materials.colours)))(classes, project)
+    classes = _raster(view.rasters["dominant"], f"Materials{suffix}", "dominant", legend)
     # A red class that shows through the change layer would be mistaken for change.
-    node = _add(project, group, classes, "dominant", not has_change, len(materials.names))
+    node = _add(project, group, classes, "dominant", not has_change, len(legend))
     node.setExpanded(not has_change)
     if "picture" in view.rasters:
-        name = f"Scene in {materials.picture_bands[1]}"
-        picture = QgsRasterLayer(str(view.rasters["picture"]), name, "gdal")
-        styles.of_raster("picture")(picture, project)
-        _add(project, group, picture, "picture", True, 0)
+        name = f"Scene in {materials.picture_bands[1]}{suffix}"
+        _add(project, group, _raster(view.rasters["picture"], name, "picture"), "picture", True, 0)
+
+
+def suffix_in(view: Any) -> str:
+    """Return what ends the names of a view's layers. Those of release 0.3.0 have nothing."""
+    stacks = layers_in(view, "abundance")
+    return str(stacks[0].customProperty(_SUFFIX_PROPERTY, "")) if stacks else ""
+
+
+def maps_on_request(view: Any) -> dict[str, Path]:
+    """Return the file of each of a view's maps that can be added and has no layer, by its key."""
+    return {
+        key: Path(stack.source()).parent / place
+        for stack in layers_in(view, "abundance")
+        for key in _ON_REQUEST
+        if (place := stack.customProperty(_FILE_PROPERTY.format(key))) and not layers_in(view, key)
+    }
+
+
+def add_requested(project: Any, view: Any, key: str) -> Any:
+    """Add one of the `maps_on_request` to a view, beside its abundance, and return its node."""
+    path = maps_on_request(view)[key]
+    if not path.exists():
+        raise InputError(f"{path} is missing. Put it back, or run the algorithm again.")
+    more = view.findLayer(layers_in(view, "abundance")[0].id()).parent()
+    return _add(project, more, _raster(path, OUTPUTS[key].label + suffix_in(view), key), key)
 
 
 def add_areas(project: Any, result: Path | None, path: Path, loaded: Any = None) -> None:
@@ -184,6 +209,7 @@ def add_areas(project: Any, result: Path | None, path: Path, loaded: Any = None)
     for group in result_groups(project):
         if any(result in (source, source.parent) for source in _sources(group)):
             project.removeMapLayers([layer.id() for layer in layers_in(group, CORRECTED)])
+            table.setName(f"{table.name()} ({group.name()})")
             _add(project, group, table, CORRECTED, shown=True)
             return
     project.addMapLayer(table)
@@ -212,6 +238,11 @@ def _sources(group: Any) -> list[Path]:
     return [Path(layer.source()) for layer in layers_in(group, "abundance")]
 
 
+def _unused_title(wanted: str, taken: Sequence[str]) -> str:
+    titles = chain([wanted], (f"{wanted} {number}" for number in count(2)))
+    return next(title for title in titles if title not in taken)
+
+
 def add_result(project: Any, result: Result, loaded: Any = None) -> Any:
     """Add a result's group, in place of an earlier one of the same files.
 
@@ -222,17 +253,20 @@ def add_result(project: Any, result: Result, loaded: Any = None) -> Any:
     root, views = project.layerTreeRoot(), views_of(result, no_progress)
     earlier = result_groups(project)
     replaced = [node for node in earlier if views[0].rasters["abundance"] in _sources(node)]
-    group = root.insertGroup(0, title_of(result))
+    title = _unused_title(title_of(result), [n.name() for n in earlier if n not in replaced])
+    group = root.insertGroup(0, title)
     group.setCustomProperty(ROLE_PROPERTY, GROUP)
     layers: list[Any] = []
     parent = group.addGroup("Dates") if result.are_dates else group
     # For a run of change, the last date is the one to look at.
     shown = len(views) - 1 if "changed" in views[-1].rasters else 0
     for number, view in enumerate(views):
-        place = parent.addGroup(view.title) if len(views) > 1 or result.are_dates else group
+        place, suffix = group, f" ({title})"
+        if len(views) > 1 or result.are_dates:
+            place, suffix = parent.addGroup(view.title), f" ({title}, {view.title})"
         new = not layers and loaded is not None
         layers.append(loaded if new else QgsRasterLayer(str(view.rasters["abundance"]), "", "gdal"))
-        _add_view(project, place, result, view, layers[-1])
+        _add_view(project, place, result, view, layers[-1], suffix)
         place.setExpanded(number == shown)
         place.setItemVisibilityChecked(number == shown)
     if result.are_dates:
@@ -241,13 +275,8 @@ def add_result(project: Any, result: Result, loaded: Any = None) -> Any:
         parent.setExpanded(True)
     for key in _TABLES:
         if key in result.files:
-            _add(
-                project,
-                group,
-                areas_table(result.files[key], name=OUTPUTS[key].label),
-                key,
-                shown=True,
-            )
+            table = areas_table(result.files[key], name=f"{OUTPUTS[key].label} ({title})")
+            _add(project, group, table, key, shown=True)
     for node in (*earlier, group):
         node.setExpanded(False)
     group.setExpanded(True)  # the view did not open it while it was empty

@@ -61,14 +61,9 @@ def style_on_loading(context: Any, path: str, style: Style, warning: str = "") -
 
 
 def _ramp(
-    layer: Any,
-    band: int,
-    colours: Sequence[str],
-    high: float,
-    labels: Sequence[str],
-    low: float = 0,
+    layer: Any, colours: Sequence[str], high: float, labels: Sequence[str], low: float = 0
 ) -> None:
-    """Colour a band from `low` to `high`, with a label for each colour in the legend."""
+    """Colour band 1 from `low` to `high`, with a label for each colour in the legend."""
     steps = [(place / (len(colours) - 1), QColor(colour)) for place, colour in enumerate(colours)]
     stops = [QgsGradientStop(*step) for step in steps[1:-1]]
     function = QgsColorRampShader(
@@ -82,7 +77,7 @@ def _ramp(
     legend.setUseContinuousLegend(False)  # the continuous one takes five times the room
     shader = QgsRasterShader(low, high)
     shader.setRasterShaderFunction(function)
-    renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), band, shader)
+    renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1, shader)
     renderer.setClassificationMin(low)
     renderer.setClassificationMax(high)
     layer.setRenderer(renderer)
@@ -118,13 +113,13 @@ def _error_range(layer: Any) -> tuple[float, float]:
     return 0, max(top, 3 * median) if top > 0 else 1.0
 
 
-def of_raster(key: str, legend: Legend = (), band: int = 0) -> Style:
-    """Return the style that one of `RASTERS` declares. `band` counts from 0."""
+def of_raster(key: str, legend: Legend = ()) -> Style:
+    """Return the style that one of `RASTERS` declares. Of several bands, it shows the first."""
     declared = RASTERS[key].style
 
     def style(layer: Any, project: Any) -> None:
         if declared.kind == "fractions":
-            _ramp(layer, band + 1, ("#FFFFFF", legend[band][1]), 1, ("0", "1"))
+            _ramp(layer, ("#FFFFFF", legend[0][1]), 1, ("0", "1"))
         elif declared.kind == "materials":
             _classes(layer, legend, 1)
         elif declared.kind == "classes":
@@ -137,7 +132,7 @@ def of_raster(key: str, legend: Legend = (), band: int = 0) -> Style:
             labels = [
                 text.format(f"{low + n * step:.2g}") for n, text in enumerate(declared.labels)
             ]
-            _ramp(layer, band + 1, declared.colours, high, labels, low)
+            _ramp(layer, declared.colours, high, labels, low)
 
     return style
 

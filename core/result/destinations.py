@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..outputs import MOSAIC_FILES, RASTERS, SCENE_FILES, SCENE_RECORD, SHARED_FILES
+from ..outputs import CLASS_FILE, MOSAIC_FILES, RASTERS, SCENE_FILES, SCENE_RECORD, SHARED_FILES
 
 #: GDAL's driver and creation options for each suffix.
 RASTER_FORMATS: dict[str, tuple[str, dict[str, str]]] = {
@@ -91,7 +91,10 @@ class Destinations:
         inside = (
             p for p in paths if len(p.parts) <= 2 and not p.anchor and os.pardir not in p.parts
         )
-        return [self.folder / path for path in dict.fromkeys(inside) if path.name in _RESULT_NAMES]
+        files = [self.folder / path for path in dict.fromkeys(inside) if path.name in _RESULT_NAMES]
+        for folder in dict.fromkeys(file.parent for file in files):
+            files += [path for path in folder.glob("*.vrt") if CLASS_FILE.fullmatch(path.name)]
+        return files
 
 
 def folder_beside(output: Path) -> Path:

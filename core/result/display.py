@@ -1,15 +1,24 @@
 """What a GIS shows of a stored result: a raster for each map, whatever the number of tiles.
 
-The class map and the mosaics are derived on first use, so any release's result can be shown.
+The class map, the mosaics and a VRT of each class's band are derived on first use, so any release's
+result can be shown.
 """
 
 from __future__ import annotations
 
+import os
+import re
 import tempfile
-from collections.abc import Sequence
+import zlib
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from xml.etree import ElementTree  # it reads only what GDAL has just written  # nosec B405
 
+import rasterio.shutil
+from rasterio.io import MemoryFile
+
+from ..io import gdal
 from ..monitor import Progress, subprogress
 from ..notices import OutputError
 from ..outputs import MOSAIC_FILES, SCENE_FILES, dominant_material
@@ -19,6 +28,8 @@ from .result import Files, Result, SceneResult, strips_of
 from .sinks import new_raster
 from .staging import staged
 
+_GEOREFERENCING = ("SRS", "GeoTransform", "GCPList")
+
 
 @dataclass(frozen=True)
 class View:
@@ -26,6 +37,8 @@ class View:
 
     title: str
     rasters: Files
+    #: For the abundance and any change: a raster of one band for each class.
+    by_class: dict[str, list[Path]]
 
 
 def date_titles(result: Result) -> list[str]:
@@ -55,27 +68,69 @@ def _class_map(result: Result, scene: SceneResult, path: Path, progress: Progres
     return path
 
 
+def _band_texts(raster: Path, folder: Path, names: Sequence[str]) -> Iterator[str]:
+    """Yield a VRT of each of a raster's bands, to be saved in `folder`."""
+    # GDAL's own VRT has the georeferencing, of whatever kind.
+    with gdal.reading(str(raster)) as stack, MemoryFile(ext=".vrt") as memory:
+        rasterio.shutil.copy(stack, memory.name, driver="VRT")
+        root = ElementTree.fromstring(memory.read())  # nosec B314
+    for element in list(root):
+        if element.tag not in _GEOREFERENCING and element.get("domain") != "RPC":
+            root.remove(element)
+    # A relative path lets the project move. A temporary folder may be on another drive.
+    is_near = raster.parts[:2] == folder.parts[:2]
+    path = Path(os.path.relpath(raster, folder)).as_posix() if is_near else str(raster)
+    add = ElementTree.SubElement
+    band = add(root, "VRTRasterBand", dataType="Float32", band="1")
+    description = add(band, "Description")
+    add(band, "NoDataValue").text = "nan"
+    source = add(band, "SimpleSource")
+    add(source, "SourceFilename", relativeToVRT=str(int(is_near))).text = path
+    source_band = add(source, "SourceBand")
+    for number, name in enumerate(names, 1):
+        description.text, source_band.text = name, str(number)
+        yield ElementTree.tostring(root, encoding="unicode")
+
+
+def _view(title: str, rasters: Files, folder: Path, names: Sequence[str]) -> View:
+    """Return the view of these rasters, and write the classes' VRTs that `folder` lacks.
+
+    A VRT's name has a checksum of its text. So when a result is replaced, a layer that a project
+    has kept does not come to show another class.
+    """
+    by_class: dict[str, list[Path]] = {key: [] for key in ("abundance", "change") if key in rasters}
+    with staged([], overwrite=True) as staging:
+        for key, paths in by_class.items():
+            for name, text in zip(names, _band_texts(rasters[key], folder, names)):
+                plain_name = re.sub(r"[^A-Za-z0-9]+", "_", name)[:24]
+                paths.append(folder / f"{key}.{plain_name}-{zlib.crc32(text.encode()):08x}.vrt")
+                if not paths[-1].exists():
+                    staging.reserve(paths[-1]).write_text(text, "utf-8")
+    return View(title, rasters, by_class)
+
+
 def _views(result: Result, folder: Path, progress: Progress) -> list[View]:
-    count, views = len(result.scenes), []
+    count, names, scenes = len(result.scenes), result.materials.names, []
     titles = date_titles(result) if result.are_dates else result.stems
-    for number, (scene, name) in enumerate(zip(result.scenes, folder_names(result.stems))):
-        path = (folder / name if count > 1 else folder) / SCENE_FILES["dominant"]
+    folders = [folder / name for name in folder_names(result.stems)] if count > 1 else [folder]
+    for number, scene in enumerate(result.scenes):
+        path = folders[number] / SCENE_FILES["dominant"]
         classes = _class_map(result, scene, path, subprogress(progress, number, number + 1, count))
         rasters = {key: path for key, path in scene.files.items() if key in MOSAIC_FILES}
-        views.append(View(titles[number], rasters | {"dominant": classes}))
+        scenes.append(rasters | {"dominant": classes})
     grids = [scene.grid for scene in result.scenes]
     places = mosaic_places(grids)
     if places is None or result.are_dates:
-        return views
-    keys = [key for key in MOSAIC_FILES if all(key in view.rasters for view in views)]
+        return [_view(*parts, names) for parts in zip(titles, scenes, folders)]
+    keys = [key for key in MOSAIC_FILES if all(key in rasters for rasters in scenes)]
     mosaics = {key: folder / MOSAIC_FILES[key] for key in keys}
     with staged([], overwrite=True) as staging:
         for key, path in mosaics.items():
-            tiles = [view.rasters[key] for view in views]
+            tiles = [rasters[key] for rasters in scenes]
             text = mosaic_text(folder, tiles, grids, places, tiles[0])
             if not (path.exists() and path.read_text("utf-8") == text):
                 staging.reserve(path).write_text(text, "utf-8")
-    return [View(f"{count} tiles", mosaics)]
+    return [_view(f"{count} tiles", mosaics, folder, names)]
 
 
 def views_of(result: Result, progress: Progress) -> list[View]:

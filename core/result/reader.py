@@ -28,7 +28,7 @@ from ..model.materials import Materials
 from ..model.model import BASELINE_PIXELS, Baseline, Model
 from ..model.storage import model_from_text
 from ..notices import InputError, Warn, fault_of, no_warning
-from ..outputs import BOUNDS, MAPS, MOSAIC_FILES, RASTERS, SCENE_FILES, SHARED_FILES
+from ..outputs import BOUNDS, CLASS_FILE, MAPS, MOSAIC_FILES, RASTERS, SCENE_FILES, SHARED_FILES
 from ..unmixing.abundance import Inversion, LinearEstimator
 from ..unmixing.methods import GINI
 from .description import Index, from_text, request_of
@@ -101,8 +101,8 @@ def _index_of_folder(folder: Path, warn: Warn) -> Index:
 def _find_index(path: Path, warn: Warn) -> Index:
     if path.name in MOSAIC_FILES.values():
         return _index_of_folder(path.parent, warn)
-    if path.name in SCENE_FILES.values():  # any of its maps stands for a result
-        path = path.with_name(_ABUNDANCE)
+    if path.name in SCENE_FILES.values() or CLASS_FILE.fullmatch(path.name):
+        path = path.with_name(_ABUNDANCE)  # any of its maps stands for a result
     raster = path / _ABUNDANCE if path.is_dir() else path
     if raster.exists():
         with gdal.reading(str(raster)) as maps:
@@ -197,6 +197,8 @@ def one_date(source: str | Path | Result, warn: Warn) -> Result:
     if not result.are_dates:
         return result
     path = None if isinstance(source, Result) else Path(os.path.abspath(source))
+    if path and CLASS_FILE.fullmatch(path.name):
+        path = path.parent
     for number, scene in enumerate(result.scenes):
         if any(path in (file, file.parent) for file in scene.files.values()):
             return result.only(number)

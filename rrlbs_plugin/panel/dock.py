@@ -251,15 +251,18 @@ class Panel(QgsDockWidget):
         view = project.view_for(self.project, self.source, self.inspection)
         self.ui.maps.clear()
         if view:
-            self.ui.maps.addItems([node.name() for node in project.maps_of(view)])
+            self.ui.maps.addItems(project.map_names(view))
             self.ui.maps.setCurrentIndex(project.map_on_top(view))
 
     def _show_map(self, number: int) -> None:
         view = project.view_for(self.project, self.source, self.inspection)
-        if view and len(project.maps_of(view)) == self.ui.maps.count():
-            project.show_map(self.project, view, number)
-        else:  # layers have been removed since they were listed
-            self._list_maps()
+        listed = list(map(self.ui.maps.itemText, range(self.ui.maps.count())))
+        if view and project.map_names(view) == listed:  # or else its layers have changed since
+            try:
+                project.show_map(self.project, view, number)
+            except RRLbSError as error:
+                self.ui.say(str(error))
+        self._list_maps()
 
     def _make_figure(self) -> None:
         try:

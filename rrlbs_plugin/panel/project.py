@@ -18,7 +18,7 @@ from qgis.core import QgsDataProvider, QgsProviderRegistry, QgsRasterLayer
 from qgis.PyQt.QtWidgets import QDockWidget
 
 from ...core.notices import OutputError
-from ...core.outputs import SCENE_FILES
+from ...core.outputs import OUTPUTS, SCENE_FILES
 from ...processing_provider import groups
 
 _SHOWN_LAYER_ENTRY = ("rrlbs", "shownLayer")
@@ -91,6 +91,13 @@ def maps_of(view: Any) -> list[Any]:
     return sorted(nodes, key=lambda node: node.parent() != view)
 
 
+def map_names(view: Any) -> list[str]:
+    """Return the short names of `maps_of(view)`, and then of the maps that have no layer yet."""
+    suffix = groups.suffix_in(view)
+    loaded = [node.name().removesuffix(suffix) for node in maps_of(view)]
+    return loaded + [OUTPUTS[key].label for key in groups.maps_on_request(view)]
+
+
 def map_on_top(view: Any) -> int:
     """Return the index in `maps_of(view)` of the topmost ticked map."""
     nodes = maps_of(view)
@@ -99,8 +106,13 @@ def map_on_top(view: Any) -> int:
 
 
 def show_map(project: Any, view: Any, number: int) -> None:
-    """Show the map at an index in `maps_of(view)`, and untick the results' maps that cover it."""
+    """Show the map at an index in `map_names(view)`, and untick the maps that cover it."""
     nodes = maps_of(view)
+    if number >= len(nodes):
+        key = list(groups.maps_on_request(view))[number - len(nodes)]
+        added = groups.add_requested(project, view, key)
+        nodes = maps_of(view)
+        number = nodes.index(added)
     group = groups.group_of(project, nodes[number].layer())
     for other in groups.result_groups(project):
         other.setItemVisibilityChecked(other == group)

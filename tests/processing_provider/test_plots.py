@@ -83,7 +83,7 @@ def test_a_table_corrects_the_areas_which_load_into_the_result(
     assert_holds_the_truth(results["AREAS"], small)
     assert 0 < results["MARGIN"] < 5 and results["SAD"] is None
     assert "95% confidence bounds" in feedback.textLog()
-    (areas,) = project.mapLayersByName("Corrected areas")
+    (areas,) = project.mapLayersByName(f"Corrected areas ({Path(mapped).parent.name})")
     assert project.layerTreeRoot().findLayer(areas.id()).parent().name() == "map"
     roof = next(areas.getFeatures())
     assert roof["mapped_percent"] > roof["percent"] + 3 and roof["area (ha)"] > 0

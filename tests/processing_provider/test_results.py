@@ -10,6 +10,7 @@ import rasterio
 
 import rrlbs
 from qgis_support import run_as_task
+from rrlbs.core.result.reader import one_date, read_result
 from support import ROOT, UTM, contents, read_raster, wavelengths, write_raster, write_spectra
 
 pytestmark = pytest.mark.qgis
@@ -43,6 +44,19 @@ def legend(project, layer):
     return [n.data(0) for n in model.layerLegendNodes(project.layerTreeRoot().findLayer(layer))]
 
 
+def with_role(project, role):
+    from rrlbs.processing_provider.groups import layers_in
+
+    return layers_in(project.layerTreeRoot(), role)
+
+
+def assert_each_class_is_its_band(project, stack):
+    layers, (abundance,) = with_role(project, "fraction"), with_role(project, "abundance")
+    bands = np.concatenate([read_raster(layer.source()) for layer in layers])
+    np.testing.assert_array_equal(bands, read_raster(stack))
+    assert all((x.extent(), x.crs()) == (abundance.extent(), abundance.crs()) for x in layers)
+
+
 def rendered(project, extent, size):
     from qgis.core import QgsMapRendererSequentialJob, QgsMapSettings
     from qgis.PyQt.QtCore import QSize
@@ -73,21 +87,80 @@ def test_a_result_loads_as_one_group(tmp_path, scene, small, project, load):
     library = str(write_spectra(tmp_path / "l.csv", small.endmembers, names))
     for _ in range(2):  # the second run's group takes the place of the first's
         load("rrlbs:abundance", INPUT=str(scene), LIBRARY=library, FOLDER=str(tmp_path / "town"))
-    folded = [*names, "Residual", "Guidance (purity)", "Abundance (town)"]
-    assert outline(project.layerTreeRoot()) == [
-        ("town", [("More maps", folded), "Materials", "Scene in true colour", "Areas"])
-    ]
-    assert len(project.mapLayers()) == 9
-    (materials,), (areas,) = map(project.mapLayersByName, ("Materials", "Areas"))
+    folded = [f"{name} (town)" for name in (*names, "Abundance")]
+    shown = ["Materials (town)", "Scene in true colour (town)", "Areas (town)"]
+    assert outline(project.layerTreeRoot()) == [("town", [("More maps", folded), *shown])]
+    assert len(project.mapLayers()) == 7
+    (materials,), (areas,) = map(project.mapLayersByName, ("Materials (town)", "Areas (town)"))
     assert legend(project, materials) == names
     assert sum(row["area (ha)"] for row in areas.getFeatures()) == pytest.approx(116.64, abs=0.02)
 
     colours = np.array([entry.color.name() for entry in materials.renderer().classes()])
     shares = read_raster(tmp_path / "town/abundance.tif")
     assert (rendered(project, materials.extent(), (36, 36)) == colours[shares.argmax(0)]).all()
-    (grass,) = project.mapLayersByName("grass")
+    (grass,) = project.mapLayersByName("grass (town)")
     project.layerTreeRoot().findLayer(grass).setItemVisibilityChecked(True)
     assert set(rendered(project, materials.extent(), (36, 36))[shares[2] == 0]) == {"#ffffff"}
+
+
+def test_a_class_is_its_own_band_until_the_result_is_replaced(
+    tmp_path, scene, small, project, load
+):
+    names, folder = ["a/b: <c>", "a?b: *c|", "树" * 120], tmp_path / "town"
+    sources = []
+    for order in (names, names[::-1]):
+        library = str(write_spectra(tmp_path / "l.csv", small.endmembers, order))
+        load("rrlbs:abundance", INPUT=str(scene), LIBRARY=library, FOLDER=str(folder))
+        assert_each_class_is_its_band(project, folder / "abundance.tif")
+        sources.append({Path(layer.source()) for layer in with_role(project, "fraction")})
+        assert set(folder.glob("*.vrt")) == sources[-1]
+    assert len(sources[0] & sources[1]) == 1  # the class in the middle has kept its band
+    rrlbs.unmix(scene, 3, output=folder, overwrite=True, report=False)
+    project.clear()
+    assert not list(folder.glob("*.vrt"))
+
+
+def test_a_result_that_cannot_be_written_to_loads(tmp_path, scene, project, monkeypatch):
+    from rrlbs.core.result import staging
+    from rrlbs.processing_provider.groups import add_result
+
+    folder, scratch_folder = tmp_path / "locked", staging.scratch_folder
+    rrlbs.unmix(scene, 3, output=folder, report=False, dominant=True)
+
+    def unless_locked(place, *rest):  # permissions would not stop root
+        if place == folder:
+            raise PermissionError(13, "Permission denied")
+        return scratch_folder(place, *rest)
+
+    monkeypatch.setattr(staging, "scratch_folder", unless_locked)
+    add_result(project, read_result(folder, pytest.fail))
+    assert_each_class_is_its_band(project, folder / "abundance.tif")
+    assert not list(folder.glob("*.vrt"))
+
+
+def test_results_are_named_apart_and_seldom_wanted_maps_wait(tmp_path, scene, project, load):
+    from rrlbs.processing_provider.groups import result_groups
+    from rrlbs.rrlbs_plugin.panel import project as results
+
+    for _ in range(2):
+        made = load("rrlbs:unmix", INPUT=str(scene), ENDMEMBER_COUNT=3, FOLDER=TEMPORARY)
+    assert len({layer.name() for layer in project.mapLayers().values()}) == 14
+    view, saved = result_groups(project)[0], tmp_path / "saved"
+    results.repoint_layers(project, results.copy_result(Path(made["FOLDER"]), [], saved))
+    shutil.rmtree(made["FOLDER"])
+    band = read_raster(project.mapLayersByName("endmember 3 (scene_unmix 2)")[0].source())
+    np.testing.assert_array_equal(band, read_raster(saved / "abundance.tif")[2:])
+
+    names = results.map_names(view)
+    assert names[0] == "Materials" and names[-3:] == ["Abundance", "Residual", "Guidance (purity)"]
+    for _ in range(2):
+        results.show_map(project, view, names.index("Residual"))
+    (residual,) = project.mapLayersByName("Residual (scene_unmix 2)")
+    assert residual.isValid() and Path(residual.source()) == saved / "residual.tif"
+    assert results.map_names(view) == names and names[results.map_on_top(view)] == "Residual"
+    (saved / "guidance.tif").unlink()
+    with pytest.raises(rrlbs.InputError, match=r"guidance\.tif is missing"):
+        results.show_map(project, view, len(names) - 1)
 
 
 def test_tiles_load_as_one_layer(tmp_path, small, project, load):
@@ -96,12 +169,15 @@ def test_tiles_load_as_one_layer(tmp_path, small, project, load):
     right = str(write_raster(tmp_path / "right.tif", small.cube[:, :, 20:], transform=east))
     given = {"ENDMEMBER_COUNT": 3, "NO_REPORT": True}
     load("rrlbs:unmix", INPUT=right, MORE_INPUTS=[left], FOLDER=str(tmp_path / "tiles"), **given)
-    (materials,) = project.mapLayersByName("Materials")
+    (materials,) = project.mapLayersByName("Materials (tiles)")
     parts = [read_raster(tmp_path / f"tiles/{n}/abundance.tif") for n in ("left", "right")]
     np.testing.assert_array_equal(
         read_raster(materials.source())[0], 1 + np.dstack(parts).argmax(0)
     )
     assert materials.extent().toString(0) == "400000,5798920 : 401080,5800000"
+    (second,) = project.mapLayersByName("endmember 2 (tiles)")
+    np.testing.assert_array_equal(read_raster(second.source()), np.dstack(parts)[1:2])
+    assert rrlbs.apply(small.cube, second.source()).abundance.shape == (3, 36, 36)
     merged = load("rrlbs:merge", INPUT=materials, NAMES="a,b,a", FOLDER=TEMPORARY, NO_REPORT=True)
     assert len(read_raster(Path(merged["FOLDER"], "abundance.vrt"))) == 2
 
@@ -154,9 +230,11 @@ def test_change_loads_with_a_diverging_style(tmp_path, scene, small, project, lo
     assert feedback.textLog().count("Gained and lost since the first date") == 2
     assert results["CHANGE"] == str(tmp_path / "c/a/change.tif")  # in the order given
     ((_, ((_, dates), *tables)),) = outline(project.layerTreeRoot())
-    assert tables == ["Areas", "Gains and losses", "What became what"]
+    assert tables == ["Areas (c)", "Gains and losses (c)", "What became what (c)"]
     changes = ["Changed ground", *(f"Change in {name}" for name in names)]
-    assert dates[2][1][1] == ("Change", changes) and len(dates[0][1]) == 3
+    assert dates[2][1][1] == ("Change", [f"{name} (c, Date 3 (a))" for name in changes])
+    assert len(dates[0][1]) == 3
+    assert len({layer.name() for layer in project.mapLayers().values()}) == len(project.mapLayers())
     assert all(layer.isValid() for layer in project.mapLayers().values())
 
     ground, *_, water = project.layerTreeRoot().findGroup("Date 3 (a)").children()[1].children()
@@ -169,6 +247,8 @@ def test_change_loads_with_a_diverging_style(tmp_path, scene, small, project, lo
     assert [item.value for item in shader.colorRampItemList()] == [-1, -0.5, 0, 0.5, 1]
     red = np.vectorize(lambda name: int(name[1:3], 16))(rendered(project, extent, (36, 36)))
     gain = read_raster(results["CHANGE"])[2]
+    np.testing.assert_array_equal(read_raster(water.layer().source()), [gain])
+    assert one_date(water.layer().source(), pytest.fail).stems == ["a"]
     assert red[gain > 0.5].max() < 100 and red[abs(gain) < 0.02].min() > 230
 
     with pytest.raises(QgsProcessingException):
@@ -193,8 +273,6 @@ def test_whichever_output_is_saved_a_moved_project_has_the_whole_result(
 ):
     from qgis.core import QgsProcessingUtils
 
-    from rrlbs.core.result.reader import read_result
-
     work = tmp_path / "work"
     work.mkdir()
     tags = [{"wavelength": nm} for nm in wavelengths(40)]
@@ -211,8 +289,9 @@ def test_whichever_output_is_saved_a_moved_project_has_the_whole_result(
     assert outline(project.layerTreeRoot()) == before
     for layer in project.mapLayers().values():
         assert layer.isValid() and QgsProcessingUtils.tempFolder() not in layer.source()
-    assert len(legend(project, project.mapLayersByName("Materials")[0])) == 3
+    assert len(legend(project, project.mapLayersByName("Materials (may)")[0])) == 3
     (abundance,) = project.mapLayersByName("Abundance (may)")
+    assert_each_class_is_its_band(project, abundance.source())
     result = read_result(abundance.source(), pytest.fail)
     assert {"report", "areas", "endmembers", "model"} <= result.files.keys()
     assert "upper" in result.scenes[0].files
@@ -237,14 +316,14 @@ def test_a_model_loads_its_outputs_and_not_its_steps(scene, truth, project, cont
 
 @pytest.mark.parametrize("source", ["0.1.0/result", "0.2.0/cover", "0.2.0/separate/fractions.tif"])
 def test_a_result_of_an_earlier_release_loads_as_a_group(tmp_path, project, source):
-    from rrlbs.core.result.reader import read_result
     from rrlbs.processing_provider.groups import add_result
 
     stored = shutil.copytree(ROOT / "tests/released", tmp_path / "released")
     before = contents(stored)
     add_result(project, read_result(stored / source, pytest.fail))
     assert all(layer.isValid() for layer in project.mapLayers().values())
-    assert len(legend(project, project.mapLayersByName("Materials")[0])) == 3
+    assert len(legend(project, with_role(project, "dominant")[0])) == 3
+    assert_each_class_is_its_band(project, with_role(project, "abundance")[0].source())
     assert all(
         contents(stored)[path] == data for path, data in before.items() if path.suffix != ".xml"
     )

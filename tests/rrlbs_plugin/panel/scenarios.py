@@ -133,8 +133,8 @@ def the_whole_loop(user):
     viewer = user.window.findChild(QDockWidget, "ResultsViewer").treeResults
     assert viewer.topLevelItem(0).filename == str(Path(RESULT, "report.html").resolve())
     assert all(Path("work").resolve().as_posix() in layer.source() for layer in layers())
-    assert len(project.mapLayersByName("Materials")[0].renderer().classes()) == 3
-    assert "area (ha)" in project.mapLayersByName("Areas")[0].fields().names()
+    assert len(project.mapLayersByName("Materials (scene_unmix)")[0].renderer().classes()) == 3
+    assert "area (ha)" in project.mapLayersByName("Areas (scene_unmix)")[0].fields().names()
 
     yield from pick(user, panel, 10, 20)
     with (
@@ -204,8 +204,7 @@ def the_whole_loop(user):
 
     ui.maps.setCurrentIndex(1)
     ui.maps.activated.emit(1)
-    shown = [layer.name() for layer in project.layerTreeRoot().checkedLayers() if layer.isSpatial()]
-    assert shown == ["Samples", "Scene in true colour", "scene"]
+    assert in_view() == ["Samples", "Scene in true colour", "scene"]
     ui.maps.activated.emit(0)
 
     dialog = yield from open_dialog(user, "rrlbs:cover")
@@ -326,7 +325,7 @@ def through_the_dates(user):
     figure = figure_of(project, panel.source, panel.inspection, ["May", "June"])
     layout = make_figure(project, figure)
     assert layout.name() == "Change: May to June"
-    assert layout.itemById("small map 2").layers()[0].name() == "Change in water"
+    assert layout.itemById("small map 2").layers()[0].name().startswith("Change in water (")
     with open(work / folder / "changes.csv") as table:
         net = float(list(csv.DictReader(table))[-1]["net_percent"])
     assert layout.multiFrames()[0].tableContents()[-1][-1].content() == f"{net:.1f}" and net > 10
@@ -380,7 +379,9 @@ def through_the_dates(user):
 
 
 def in_view():
-    return [layer.name() for layer in project.layerTreeRoot().checkedLayers() if layer.isSpatial()]
+    """Return the names of the ticked maps, without their results' names."""
+    ticked = project.layerTreeRoot().checkedLayers()
+    return [layer.name().partition(" (")[0] for layer in ticked if layer.isSpatial()]
 
 
 def open_plots_tab(user, panel):
