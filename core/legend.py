@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+import zlib
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from itertools import chain
 from typing import Any
@@ -16,14 +17,29 @@ BUILT, SNOW, UNKNOWN = "built or bare", "snow or cloud", "unknown"
 GREEN_CLASS, DRY_CLASS, BARE_CLASS = "green vegetation", "dry vegetation", "bare ground"
 BUILT_CLASS, WATER_CLASS, SNOW_CLASS = "built", "water", "snow"
 STANDARD_CLASSES = (GREEN_CLASS, DRY_CLASS, BARE_CLASS, BUILT_CLASS, WATER_CLASS, SNOW_CLASS)
-#: The words that suggest each kind. The first kind to match is used, so "dry grass" is dry.
+#: The words that suggest each kind, and the colour of a class that has one in its name. The first
+#: to match is used, so "dry grass" is dry.
 _KIND_WORDS = {
-    WATER: r"water|lake|river|sea|ocean|pond",
-    SNOW: r"snow|ice|cloud|glacier",
-    BUILT: r"impervious|built|building|urban|roof|road|street|asphalt|concrete|pavement|paved|rock",
-    DRY: r"soil|sand|dirt|dry|npv|litter|straw|stubble|bare|non[- ]?photosynthetic",
-    GREEN: r"veg|vegetation|plant|tree|forest|wood|grass|lawn|meadow|crop|shrub|leaf|leaves|green"
-    r"|pv|gv",
+    WATER: {"lake|river|pond": "#8EC9F5", "sea|ocean": "#14246E", "water": "#2166D0"},
+    SNOW: {"snow|ice|glacier": "#CFEFF7", "cloud": "#C2B5E0"},
+    BUILT: {
+        "building|roof": "#D55E00",
+        "road|street|asphalt|pavement|paved": "#5C5C6B",
+        "concrete": "#F4A0C0",
+        "rock": "#762A83",
+        "impervious|built|urban": "#9A9A9A",
+    },
+    DRY: {
+        "soil|dirt|bare": "#C8923A",
+        "sand|dry|npv|litter|straw|stubble|non[- ]?photosynthetic": "#EBD3A0",
+    },
+    GREEN: {
+        "tree|forest|wood": "#00401E",
+        "grass|lawn|meadow|low[-_ ]veg(etation)?": "#7FD34E",
+        "shrub": "#3FA66B",
+        "crop": "#F0E442",
+        "veg|vegetation|plant|leaf|leaves|green|pv|gv": "#1B7837",
+    },
 }
 
 #: From Okabe and Ito's set and Paul Tol's muted one, both made for colour-blind readers. With the
@@ -48,6 +64,8 @@ _VISION_MATRICES = (
 )
 #: Two colours can be told apart on a map if their `distance` is this many levels of 255.
 APART = 40
+#: A class gives up its name's colour only if another class's is nearer than this.
+LEAST_APART = 30
 #: The wavelengths in nm that are shown as red, green and blue.
 COMPOSITES = {
     "true colour": (640, 550, 470),
@@ -71,21 +89,27 @@ SUMMED_BOUNDS = "The bounds add up the pixels' 80% intervals, as if all erred th
 # Kinds
 
 
-def kind_by_name(name: str) -> str:
-    """Return the kind that a material's name suggests.
+def is_named(name: str) -> bool:
+    """Say whether a name is the user's, and not the number that unmixing gives an endmember."""
+    return not re.fullmatch(r"endmember \d+", name)
 
-    >>> kind_by_name("Dry grass"), kind_by_name("trees_2"), kind_by_name("sealant")
-    ('dry vegetation or soil', 'green vegetation', 'unknown')
+
+def _suggested_by(name: str) -> tuple[str, str]:
+    """Return the kind that a name suggests, and its colour. Any other name's is by its checksum.
+
+    >>> [_suggested_by(name)[0] for name in ("Dry grass", "trees_2", "sealant")]
+    ['dry vegetation or soil', 'green vegetation', 'unknown']
     """
-    for kind, words in _KIND_WORDS.items():
-        if re.search(rf"(?<![a-z])({words})(s|land)?(?![a-z])", name, re.IGNORECASE):
-            return kind
-    return UNKNOWN
+    for kind, colours in _KIND_WORDS.items():
+        for words, colour in colours.items():
+            if re.search(rf"(?<![a-z])({words})(s|land)?(?![a-z])", name, re.IGNORECASE):
+                return kind, colour
+    return UNKNOWN, _PALETTE[zlib.crc32(name.casefold().encode(errors="replace")) % len(_PALETTE)]
 
 
 def legend_label(name: str, kind: str) -> str:
-    """Return a name followed by its kind, unless the kind is unknown or the name suggests one."""
-    return name if kind == UNKNOWN or kind_by_name(name) != UNKNOWN else f"{name} ({kind})"
+    """Return a name, followed by the guessed kind if it is only an endmember's number."""
+    return name if kind == UNKNOWN or is_named(name) else f"{name} ({kind})"
 
 
 # Colours
@@ -136,47 +160,62 @@ def _shades(kind: str) -> list[str]:
     return [_darker(colour, factor) for factor in (1, 0.8, 0.6) for colour in _KIND_COLOURS[kind]]
 
 
-def colour_once_named(name: str, earlier_name: str, colour: str, is_merged: bool) -> str:
-    """Return the colour that a renamed material keeps, or "" if its new name calls for another.
+def colours_once_named(
+    names: Sequence[str], earlier_names: Sequence[str], colours: Sequence[str]
+) -> list[str]:
+    """Return the colour that each material keeps after a renaming, or "" if it is to get another.
 
-    A colour that the user chose always stays.
+    A new name takes its own colour, also from an endmember. One that the user chose always stays.
 
-    >>> [colour_once_named(name, "x", "#9A9A9A", False) for name in ("soil", "road", "class 2")]
-    ['', '#9A9A9A', '#9A9A9A']
+    >>> colours_once_named(["soil", "b", "road"], "abc", ["#9A9A9A", "#2166D0", "#123456"])
+    ['', '#2166D0', '#123456']
     """
-    kind = kind_by_name(name)
-    is_automatic = colour in chain(_PALETTE, *map(_shades, _KIND_COLOURS))
-    if kind in (UNKNOWN, kind_by_name(earlier_name)) or not is_automatic:
-        return colour
-    return colour if colour in _shades(kind) and not is_merged else ""
+    of_words = (by_words.values() for by_words in _KIND_WORDS.values())
+    automatic = set(chain(_PALETTE, *of_words, *map(_shades, _KIND_COLOURS)))
+    claimed = [_suggested_by(name)[1] for name in names if is_named(name)]
+    kept = []
+    for name, earlier_name, colour in zip(names, earlier_names, colours):
+        stays = name == earlier_name if is_named(name) else _is_distinct(colour, claimed)
+        kept.append(colour if stays or colour not in automatic else "")
+    return kept
+
+
+def _is_distinct(colour: str, others: Iterable[str]) -> bool:
+    return all(distance(colour, other) >= LEAST_APART for other in others)
 
 
 def material_colours(
     names: Sequence[str], kinds: Sequence[str], earlier: Sequence[str] = ()
 ) -> list[str]:
-    """Return a colour for each material, by the kind that its name suggests or else by `kinds`.
+    """Return a colour for each material: by its name, or for an endmember by its kind in `kinds`.
 
-    A material keeps its `earlier` colour, if that is not empty and no other has taken it.
+    A material keeps its `earlier` colour, if that is not empty and no other has taken it. A name
+    gets the same colour in every result, unless that is too like one that is taken.
     """
-    by_name = map(kind_by_name, names)
-    shades = {kind: _shades(kind) for kind in _KIND_COLOURS}
-    families = [
-        shades.get(kind if named == UNKNOWN else named) for named, kind in zip(by_name, kinds)
-    ]
-    if not (any(families) or any(earlier)):
+    if not (any(map(is_named, names)) or set(kinds) - {UNKNOWN} or any(earlier)):
         return list(map(material_colour, range(len(names))))
-    spare = list(map(material_colour, range(len(names) + len(_PALETTE))))
     chosen = {n: colour for n, colour in enumerate(earlier) if colour and colour not in earlier[:n]}
+    suggested = {n: _suggested_by(name) for n, name in enumerate(names) if is_named(name)}
+    # Whatever the classes' order, "soil" chooses before "wet soil", and both before "class 2".
+    named = sorted(suggested, key=lambda n: (suggested[n][0] == UNKNOWN, len(names[n]), names[n]))
+    for number in named:
+        if number not in chosen and _is_distinct(suggested[number][1], chosen.values()):
+            chosen[number] = suggested[number][1]
+
+    shades = {kind: _shades(kind) for kind in _KIND_COLOURS}
+    families = [shades.get(suggested[n][0] if n in suggested else k) for n, k in enumerate(kinds)]
+    spare = list(map(material_colour, range(len(names) + len(_PALETTE))))
     # Each colour's distance from the nearest one chosen so far, capped at APART.
     clearance = {
         colour: min([APART, *(distance(colour, taken) for taken in chosen.values())])
         for colour in chain(spare, *shades.values())
     }
-    # Each kind's first material chooses before any kind's second, and the unknown ones last.
+    # Of endmembers, each kind's first chooses before any kind's second, and the unknown ones last.
     priority = [
         families[:n].count(family) if family else len(names) for n, family in enumerate(families)
     ]
-    for number in sorted(set(range(len(names))) - set(chosen), key=lambda n: (priority[n], n)):
+    unnamed = sorted(set(range(len(names))) - set(named), key=lambda n: (priority[n], n))
+    for number in [n for n in (*named, *unnamed) if n not in chosen]:
         unused = [colour for colour in families[number] or () if colour not in chosen.values()]
         chosen[number] = max(unused or spare, key=clearance.__getitem__)
         clearance = {

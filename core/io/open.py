@@ -20,7 +20,7 @@ from rasterio.crs import CRS
 from ..monitor import Monitor
 from ..notices import InputError, Notice, OptionError, RRLbSError, fault_of
 from ..options import Options, parse_flag_list
-from ..outputs import MOSAIC_FILES, SCENE_FILES
+from ..outputs import CLASS_FILE, MOSAIC_FILES, SCENE_FILES
 from ..spectra.resample import SAME_NM
 from . import gdal
 from .band_names import (
@@ -106,6 +106,7 @@ def _tiles_in(given: Any) -> list[Path]:
     if len(found) < 2:
         return []
     names = [name for name in found if name.rpartition("/")[2] not in results]
+    names = [name for name in names if not CLASS_FILE.fullmatch(name.rpartition("/")[2])]
     # A VRT beside its tiles is their mosaic. Taking both would count the ground twice.
     names = [name for name in names if not name.lower().endswith(".vrt")] or names
     top = min((name.count("/") for name in names), default=0)

@@ -79,7 +79,7 @@ def area_table(areas: Sequence[Area], kinds: Sequence[str] = ()) -> list[str]:
         columns["bounds"] = ["{:.1f} to {:.1f}%".format(*area.bounds[4:]) for area in areas]
     if first.mapped_percent is not None:
         columns["in the map"] = [f"{area.mapped_percent:5.1f}%" for area in areas]
-    if kinds:
+    if any(kinds):
         columns["kind"] = list(kinds)
     lines = text_table(list(columns), list(zip(*columns.values())))
     return [*lines, first.meaning] if first.meaning else lines
@@ -106,7 +106,7 @@ def result_summary(result: Result, arguments: dict[str, Any]) -> list[str]:
     lines = (
         _date_table(result)
         if result.are_dates
-        else area_table(result.areas, result.materials.kinds)
+        else area_table(result.areas, result.materials.shown_kinds)
     )
     if checked := result.record.get("cross_validation"):
         lines.append(

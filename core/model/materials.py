@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
-from ..legend import COMPOSITES, colour_once_named, legend_label, material_colours
+from ..legend import COMPOSITES, colours_once_named, is_named, legend_label, material_colours
 from ..spectra.appearance import composite_bands, kinds_of
 from ..spectra.resample import SAME_NM
 
@@ -41,20 +41,25 @@ class Materials:
         """Combine the materials that each row of the (merged, K) mask `members` marks.
 
         A merged material's spectrum is its members' mean by area, and its colour the largest's,
-        unless its new name calls for another.
+        unless it has a new name.
         """
         weights = members * np.maximum(areas, 1e-9)
         spectra = self.endmembers @ (weights / weights.sum(axis=1, keepdims=True)).T
-        colours = [
-            colour_once_named(name, self.names[largest], self.colours[largest], count > 1)
-            for name, largest, count in zip(names, weights.argmax(axis=1), members.sum(axis=1))
-        ]
+        largest = weights.argmax(axis=1)
+        colours = colours_once_named(
+            names, [self.names[k] for k in largest], [self.colours[k] for k in largest]
+        )
         return replace(self, names=names, endmembers=spectra, colours=colours).with_legend()
 
     def has_bands(self, wavelengths: Array) -> bool:
         """Say whether a scene has these bands in this order. Unknown wavelengths match any."""
         same_count = len(wavelengths) == len(self.wavelengths)
         return same_count and not (np.abs(self.wavelengths - wavelengths) > SAME_NM).any()
+
+    @property
+    def shown_kinds(self) -> list[str]:
+        """Each endmember's guessed kind, and "" for a material that the user has named."""
+        return ["" if is_named(name) else kind for name, kind in zip(self.names, self.kinds)]
 
     @property
     def legend(self) -> list[tuple[str, str]]:

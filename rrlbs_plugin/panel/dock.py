@@ -232,7 +232,7 @@ class Panel(QgsDockWidget):
         shown = self.inspection = self.whole.dates[number][1] if self.whole.dates else self.whole
         found, place, typed = shown.result.materials, self._place, self.ui.table.names
         self.ui.dates.setCurrentIndex(number)
-        self.ui.table.show_materials(found.kinds, found.colours, shown.areas, typed)
+        self.ui.table.show_materials(found.shown_kinds, found.colours, shown.areas, typed)
         self.ui.explain(meanings([area for area in shown.areas if area.mapped_percent is not None]))
         self.plots.refresh()
         self._list_maps()

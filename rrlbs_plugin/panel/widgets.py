@@ -143,6 +143,7 @@ class MaterialTable(QTableWidget):
         self.blockSignals(True)
         self.setRowCount(0)
         self.setRowCount(len(areas))
+        self.horizontalHeaderItem(KIND).setText("Kind" if any(kinds) else "")
         corrected = any(area.mapped_percent is not None for area in areas)
         self.horizontalHeaderItem(AREA).setText("Corrected area" if corrected else "Area")
         self.horizontalHeaderItem(AREA).setToolTip("\n".join(meanings(areas)))
@@ -155,7 +156,7 @@ class MaterialTable(QTableWidget):
             ]
             cells[NAME].setData(Qt.ItemDataRole.DecorationRole, QColor(colour))
             cells[NAME].setToolTip("Click to rename. Materials of one name are merged.")
-            cells[KIND].setToolTip(f"{kind}: a guess from the spectrum's shape")
+            cells[KIND].setToolTip(f"{kind}: a guess from the spectrum's shape" if kind else "")
             cells[AREA].setToolTip(tip)
             cells[AREA].setTextAlignment(
                 Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter

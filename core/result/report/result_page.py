@@ -104,7 +104,7 @@ class Page:
         self.basis, self.method = result.basis, record["options"].get("method")
         self.stems, self.inputs, self.command = result.stems, record["inputs"], record["command"]
         self.materials, self.areas, self.changes = materials, result.areas, result.changes
-        self.legend = list(map(Entry, materials.names, materials.kinds, materials.colours))
+        self.legend = list(map(Entry, materials.names, materials.shown_kinds, materials.colours))
         self.diagnostics = result.model.diagnostics if result.model else Diagnostics()
         self.warnings = [notice.text for notice in monitor.warnings]
         #: If the inputs are dates: each one's date, stem and areas.

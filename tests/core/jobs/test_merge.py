@@ -139,8 +139,9 @@ def test_a_pixel_of_a_result_and_its_purest_ones(result, small):
 
 
 def test_a_material_keeps_its_colour_from_step_to_step(tmp_path, scene, small, result):
-    first = json.loads((result / "run.json").read_text())["colours"]
     named = rrlbs.merge(result, "x,y,roof", tmp_path / "named", report=False)
+    first = json.loads((tmp_path / "named/run.json").read_text())["colours"]
+    assert rrlbs.merge(result, "roof,y,x").colour.values.tolist() == first[::-1]
     marks = purest_points(small.abundance, "abc")
     for _, fields in marks[:4]:
         fields["colour"] = first[2].lower()

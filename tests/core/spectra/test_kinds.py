@@ -1,3 +1,4 @@
+import json
 from itertools import combinations
 
 import numpy as np
@@ -73,3 +74,36 @@ def test_colours_differ_and_a_few_stay_apart_for_every_reader(found):
     assert len(set(colours)) == len(found)
     if len(found) <= 5:
         assert min(distance(*pair) for pair in combinations(colours, 2)) >= 0.75 * APART
+
+
+USUAL = ["water", "snow", "built", "roof", "asphalt", "soil", "dry grass", "tree", "grass", "shrub"]
+USUAL += ["crop", "vegetation"]
+
+
+@given(st.lists(st.sampled_from(USUAL), min_size=2, unique=True), st.sampled_from([*TEXTBOOK]))
+def test_a_usual_class_has_its_colour_whatever_the_others_and_its_spectrum(names, kind):
+    alone = [material_colours([name], [legend.UNKNOWN])[0] for name in names]
+    assert material_colours([*names, "endmember 1"], [kind] * (len(names) + 1))[:-1] == alone
+
+
+@given(st.lists(st.sampled_from([*USUAL, "wet soil", "oak tree"]) | st.text(), unique=True))
+def test_any_names_get_distinct_colours_whatever_their_order(names):
+    kinds = [legend.UNKNOWN] * len(names)
+    colours = material_colours(names, kinds)
+    assert material_colours(names[::-1], kinds) == colours[::-1]
+    assert len(set(colours)) == len(names)
+
+
+def test_only_an_endmember_without_a_name_is_given_a_kind(tmp_path, scene):
+    result = tmp_path / "result"
+    rrlbs.unmix(scene, 3, output=result, report=False)
+    kinds = json.loads((result / "run.json").read_text())["kinds"]
+    for number, names in enumerate(["Q1,Q2,endmember 3", "Q1,Q2,Q3"]):
+        folder = tmp_path / str(number)
+        table = run("merge", result, "--names", names, "-o", folder).stdout
+        page = (folder / "report.html").read_text()
+        has_endmember = "endmember" in names
+        assert ("kind" in table.splitlines()[0]) == ("<th>Kind</th>" in page) == has_endmember
+        assert sum(map(table.count, set(kinds))) == has_endmember
+        assert "Q1 (" not in page and page.count(f"<td>{kinds[2]}</td>") == has_endmember
+        assert json.loads((folder / "run.json").read_text())["kinds"] == kinds
