@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import count
 from typing import Any
 
 from qgis.core import (
@@ -17,6 +18,7 @@ from qgis.core import (
     QgsLayoutItemLegend,
     QgsLayoutItemManualTable,
     QgsLayoutItemMap,
+    QgsLayoutItemMapGrid,
     QgsLayoutItemPolygon,
     QgsLayoutItemScaleBar,
     QgsLayoutItemShape,
@@ -47,6 +49,7 @@ from .page import (
     WIDTH,
     Block,
     Box,
+    round_interval,
     round_scale,
     shortened,
 )
@@ -68,6 +71,8 @@ _GRADIENT_SOURCES = (
 HATCH_SPACE = 0.7
 #: The scale bar's thickness, and the space between it and its numbers.
 BAR_HEIGHT, BAR_SPACE = 1.2, 0.8
+#: The length of a coordinate's tick, the space after it, and the least space between numbers.
+TICK_LENGTH, TICK_SPACE, NUMBER_SPACE = 1.0, 0.5, 3.0
 #: The north arrow's corners, across and up from its middle, as shares of its box's width.
 ARROW_CORNERS = ((0, 0.48), (0.24, -0.4), (0, -0.2), (-0.24, -0.4))
 
@@ -175,6 +180,47 @@ def add_map(layout: Any, key: str, box: Box, layer: Any, grid: Any, hatched: boo
     return item
 
 
+def add_coordinates(map_item: Any) -> None:
+    """Add ticks with coordinates in the map's CRS, below the map and to its right."""
+    extent, suffix = map_item.extent(), "°" if map_item.crs().isGeographic() else ""
+    units_per_mm = extent.width() / map_item.rect().width()
+    ends = (extent.xMinimum(), extent.xMaximum(), extent.yMinimum(), extent.yMaximum())
+    for decimals in count():  # more decimals need a longer interval, which needs fewer
+        width = max(measure(f"{end:,.{decimals}f}{suffix}", SMALL_POINTS) for end in ends)
+        interval, needed = round_interval((width + NUMBER_SPACE) * units_per_mm)
+        if needed <= decimals:
+            break
+    grid = QgsLayoutItemMapGrid("Coordinates", map_item)
+    map_item.grids().addGrid(grid)
+    grid.setIntervalX(interval)
+    grid.setIntervalY(interval)
+    grid.setStyle(grid.GridStyle.FrameAnnotationsOnly)
+    grid.setFrameStyle(grid.FrameStyle.ExteriorTicks)
+    grid.setFrameWidth(TICK_LENGTH)
+    grid.setFramePenSize(HAIRLINE)
+    grid.setFramePenColor(QColor(INK))
+    grid.setAnnotationEnabled(True)
+    grid.setAnnotationTextFormat(text_format(SMALL_POINTS))
+    grid.setAnnotationFrameDistance(TICK_SPACE)
+    grid.setAnnotationDirection(grid.AnnotationDirection.Vertical, grid.BorderSide.Right)
+    for side in (grid.BorderSide.Left, grid.BorderSide.Top):
+        grid.setAnnotationDisplay(grid.DisplayMode.HideAll, side)
+    for flag in (grid.FrameSideFlag.FrameLeft, grid.FrameSideFlag.FrameTop):
+        grid.setFrameSideFlag(flag, False)
+    # A number that would reach past a corner is left out, since it could cover another item.
+    to_corner = (
+        "if(@grid_axis = 'x',"
+        " @map_extent_width / 2 - abs(@grid_number - x(@map_extent_center)),"
+        " @map_extent_height / 2 - abs(@grid_number - y(@map_extent_center)))"
+    )
+    grid.setAnnotationFormat(grid.AnnotationFormat.CustomFormat)
+    grid.setAnnotationExpression(
+        f"if({to_corner} > @map_extent_width * {width / 2 / map_item.rect().width():.4f},"
+        f" format_number(@grid_number, {needed}) || '{suffix}', '')"
+    )
+    map_item.updateBoundingRect()
+
+
 def add_key(layout: Any, key: str, box: Box, colours: Sequence[str]) -> None:
     """Add a colour bar that runs evenly through these colours."""
     first, *between, last = map(QColor, colours)
@@ -267,10 +313,10 @@ def add_legend(layout: Any, layer: Any, names: Mapping[int, str]) -> Any:
     return item
 
 
-def legend_sizes(item: Any, count: int) -> list[tuple[float, float]]:
-    """Return the width and height of a legend of `count` names in one column, two, and so on."""
+def legend_sizes(item: Any, names: int) -> list[tuple[float, float]]:
+    """Return the width and height of a legend of so many names in one column, two, and so on."""
     sizes = []
-    for columns in range(1, min(count, MAX_LEGEND_COLUMNS) + 1):
+    for columns in range(1, min(names, MAX_LEGEND_COLUMNS) + 1):
         item.setColumnCount(columns)
         context = QgsLayoutUtils.createRenderContextForLayout(item.layout(), None)
         size = QgsLegendRenderer(item.model(), item.legendSettings()).minimumSize(context)
@@ -285,10 +331,13 @@ def place_legend(item: Any, box: Box, columns: int, map_item: Any) -> None:
     place(item, "legend", box)
 
 
-def add_table(layout: Any, rows: Sequence[Sequence[str]], colours: Sequence[str] = ()) -> Any:
+def add_table(
+    layout: Any, rows: Sequence[Sequence[str]], colours: Sequence[str] = (), has_total: bool = True
+) -> Any:
     """Add a table whose first row is the headings. `colours` adds a first column of swatches."""
+    bold = {0, len(rows) - 1} if has_total else {0}
     widths = [
-        max(measure(text, SMALL_POINTS, not row) for row, text in enumerate(column))
+        max(measure(text, SMALL_POINTS, row in bold) for row, text in enumerate(column))
         + TABLE_COLUMN_SPACE
         for column in zip(*rows)
     ]
@@ -302,7 +351,7 @@ def add_table(layout: Any, rows: Sequence[Sequence[str]], colours: Sequence[str]
     cells = []
     for row, (name, *figures) in enumerate(rows):
         texts = [shortened(name, widths[0] - SLACK, SMALL_POINTS, measure), *figures]
-        cells.append([_cell(text, not row, column > 0) for column, text in enumerate(texts)])
+        cells.append([_cell(text, row in bold, column > 0) for column, text in enumerate(texts)])
     if colours:
         for line, colour in zip(cells, ["white", *colours]):
             line.insert(0, _cell("", False, False))
@@ -326,9 +375,9 @@ def add_table(layout: Any, rows: Sequence[Sequence[str]], colours: Sequence[str]
     return table
 
 
-def _cell(text: str, heading: bool, number: bool) -> Any:
+def _cell(text: str, bold: bool, number: bool) -> Any:
     cell = QgsTableCell(text)
-    cell.setTextFormat(text_format(SMALL_POINTS, heading))
+    cell.setTextFormat(text_format(SMALL_POINTS, bold))
     cell.setHorizontalAlignment(
         Qt.AlignmentFlag.AlignRight if number else Qt.AlignmentFlag.AlignLeft
     )

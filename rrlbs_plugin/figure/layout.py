@@ -16,10 +16,12 @@ from qgis.core import (
     QgsLayoutSize,
     QgsPointXY,
     QgsPrintLayout,
+    QgsUnitTypes,
 )
 
 from ...core.legend import CHANGE_RAMP
 from .items import (
+    add_coordinates,
     add_key,
     add_label,
     add_legend,
@@ -71,15 +73,16 @@ class Figure:
     """What a figure shows. Its layers belong to the project, and share one grid."""
 
     title: str
+    #: The sensor and the date of what is mapped.
+    source: str
     #: Each material's name and `#RRGGBB`, in band order.
     legend: Sequence[tuple[str, str]]
     #: Each pixel's main material, paletted with one class for each.
     materials_layer: Any
     #: One for each material, from white at 0 to its colour at 1.
     fraction_layers: Sequence[Any]
-    #: The scene in true or false colour, if there is one.
-    scene_layer: Any | None
-    scene_caption: str
+    #: The caption and layer of each picture of the scene. Change has one for each date.
+    pictures: Sequence[tuple[str, Any]]
     #: An `Area` of the core for each material.
     areas: Sequence[Any]
     #: One sentence on what the bounds mean, printed under a table that has them or is corrected.
@@ -134,9 +137,7 @@ def _add_figure_page(layout: Any, figure: Figure) -> None:
     has_crs = all(math.isfinite(area.area_m2) for area in figure.areas)
     ground = ground_of(main, layout.project()) if has_crs else None
     names = [shortened(name, NAME_WIDTH, SMALL_POINTS, measure) for name, _ in figure.legend]
-    large = [("Changed ground" if figure.changes else MAIN_CAPTION, main)]
-    if figure.scene_layer is not None:
-        large.insert(0, (figure.scene_caption, figure.scene_layer))
+    large = [*figure.pictures, ("Changed ground" if figure.changes else MAIN_CAPTION, main)]
     shown, listed = _largest(figure, MAX_SMALL_MAPS), _largest(figure, MAX_IN_LEGEND)
     texts = [*(caption for caption, _ in large), *(names[index] for index in shown)]
     captions = [f"({letter}) {text}" for letter, text in zip(ascii_lowercase, texts)]
@@ -145,6 +146,7 @@ def _add_figure_page(layout: Any, figure: Figure) -> None:
     table = add_table(layout, _table(figure)) if len(shown) == len(names) else None
     content = Content(
         title=_title(figure),
+        subtitle=f"{figure.source} {_crs_text(main.crs())}",
         aspect=main.extent().width() / main.extent().height(),
         large=captions[: len(large)],
         small=captions[len(large) :],
@@ -155,6 +157,7 @@ def _add_figure_page(layout: Any, figure: Figure) -> None:
         + " Any hatched ground is not mapped." * figure.has_gaps,
         scale_bar=ground is not None,
         north_arrow=ground is not None and ground.north is not None,
+        coordinates=main.crs().isValid(),
         key_ends=("−1", "+1") if figure.changes else ("0", "1"),
     )
     plan = plan_page(content, measure)
@@ -164,6 +167,8 @@ def _add_figure_page(layout: Any, figure: Figure) -> None:
             layout, f"map {number}", boxes[f"map {number}"], layer, main, figure.has_gaps
         )
     layout.setReferenceMap(main_map)
+    if content.coordinates:
+        add_coordinates(main_map)
     for number, index in enumerate(shown):
         key = f"small map {number}"
         add_map(layout, key, boxes[key], figure.fraction_layers[index], main, figure.has_gaps)
@@ -181,11 +186,11 @@ def _add_figure_page(layout: Any, figure: Figure) -> None:
 
 def _add_table_pages(layout: Any, figure: Figure) -> None:
     headings, *rows = _table(figure)
-    colours = [colour for _, colour in figure.legend]
+    colours = [*(colour for _, colour in figure.legend), "white"]  # the total has none
     length = math.ceil(len(rows) / math.ceil(len(rows) / ROWS_ON_A_PAGE))
     for start in range(0, len(rows), length):
         page, part = _add_page(layout), slice(start, start + length)
-        table = add_table(layout, [headings, *rows[part]], colours[part])
+        table = add_table(layout, [headings, *rows[part]], colours[part], part.stop >= len(rows))
         title = f"{_title(figure)}: areas{', continued' if start else ''}"
         plan = plan_table_page(title, table_height(table), _bounds_note(figure), measure)
         place_table(table, plan.boxes["table"], page)
@@ -205,6 +210,15 @@ def _largest(figure: Figure, most: int) -> list[int]:
 
 def _title(figure: Figure) -> str:
     return shortened(figure.title, 1.5 * WIDTH, TITLE_POINTS, measure)
+
+
+def _crs_text(crs: Any) -> str:
+    if not crs.isValid():
+        return "No CRS."
+    name = crs.description() if crs.description() not in ("", "unknown") else "custom"
+    # The number of a user's own CRS means nothing on another computer.
+    code = f" ({crs.authid()})" if crs.authid() and not crs.authid().startswith("USER") else ""
+    return f"CRS: {name}{code}, in {QgsUnitTypes.toString(crs.mapUnits())}."
 
 
 def _table(figure: Figure) -> list[list[str]]:
@@ -243,7 +257,7 @@ def _note(large: int, materials: int, ground: Ground | None, of_change: bool) ->
         ]
     if ground is not None:
         where = "" if ground.even else ", from left to right through the middle"
-        maps = " and ".join(f"({letter})" for letter in ascii_lowercase[:large])
+        maps = {1: "(a)", 2: "(a) and (b)"}.get(large, f"(a)–({main})")
         sentences.append(f"The scale bar is for {maps}{where}.")
     return " ".join(sentences)
 

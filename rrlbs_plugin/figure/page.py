@@ -36,6 +36,8 @@ WIDTH, HEIGHT = PAGE_WIDTH - 2 * MARGIN, PAGE_HEIGHT - 2 * MARGIN
 PART_GAP, MAP_GAP, CLOSE_GAP = 4.5, 3.0, 0.8
 #: The width and height of the scale bar with its numbers, and of the north arrow.
 SCALE_BAR, NORTH_ARROW = (46, 7), (4, 5)
+#: The margin for the coordinates, below the main map and to its right.
+COORDINATES_MARGIN = 4.5
 #: The scale bar has this many segments, with a number at the end of each.
 SEGMENTS = 2
 #: The greatest length and the height of a small map's colour bar, and its panel's least width.
@@ -64,6 +66,8 @@ LEGEND_COST = 0.001
 STACKED_COST = 0.25
 #: Lengths that differ by less than this are the same.
 TOLERANCE = 1e-6
+#: The name of a table's last row.
+TOTAL = "Total"
 
 #: Returns the width of one line of text at a font size in points.
 Measure = Callable[[str, float], float]
@@ -95,6 +99,8 @@ class Content:
     """What the page must hold."""
 
     title: str
+    #: The sensor, the date and the CRS.
+    subtitle: str
     #: The scene's width over its height.
     aspect: float
     #: The captions of the large maps and of the small ones.
@@ -109,6 +115,8 @@ class Content:
     note: str
     scale_bar: bool
     north_arrow: bool
+    #: Whether the last of the large maps has coordinates.
+    coordinates: bool
     #: The numbers at the ends of a small map's key.
     key_ends: tuple[str, str] = ("0", "1")
 
@@ -209,7 +217,9 @@ def label(key: str, text: str, width: float, points: float, measure: Measure) ->
 def plan_page(content: Content, measure: Measure) -> Plan:
     """Return the arrangement of the figure's page."""
     measure = cache(measure)
-    title = label("title", content.title, WIDTH, TITLE_POINTS, measure)
+    heading = label("title", content.title, WIDTH, TITLE_POINTS, measure)
+    subtitle = label("subtitle", content.subtitle, WIDTH, SMALL_POINTS, measure)
+    title = above([heading, subtitle], CLOSE_GAP)
     foot = [label("note", content.note, WIDTH, SMALL_POINTS, measure)]
     if content.table_height:
         foot.append(_table(content.table_height, content.table_note, measure))
@@ -310,6 +320,7 @@ def _large_maps(content: Content, aspect: float, measure: Measure) -> Iterator[_
         letter = label("north", "N", WIDTH, CAPTION_POINTS, measure)
         scale_and_arrow.append(beside([Block(*NORTH_ARROW, "north arrow"), letter], 0, 1))
     foot = [beside(scale_and_arrow, MAP_GAP, 0.5)] if scale_and_arrow else []
+    margin = COORDINATES_MARGIN if content.coordinates else 0
     for columns in sorted({1, len(content.large)}):
         cost = STACKED_COST / aspect if columns < len(content.large) else 0
         for width in _widths(columns, SMALLEST_MAP * min(aspect, 1)):
@@ -320,6 +331,7 @@ def _large_maps(content: Content, aspect: float, measure: Measure) -> Iterator[_
                 frame = Block(width, width / aspect, f"map {number}")
                 panels.append(above([caption, frame], CLOSE_GAP))
             maps = beside(panels, MAP_GAP, 1) if columns > 1 else above(panels, MAP_GAP)
+            maps = maps._replace(width=maps.width + margin, height=maps.height + margin)
             yield _Maps(above([maps, *foot], 2 * CLOSE_GAP), width, cost)
 
 
@@ -377,7 +389,7 @@ def _small_panel(
     return above([caption, Block(width, width / aspect, f"small map {number}"), key], CLOSE_GAP)
 
 
-# The scale bar and the tables
+# The scale bar, the coordinates and the tables
 
 
 def round_scale(longest: float) -> Scale:
@@ -389,8 +401,19 @@ def round_scale(longest: float) -> Scale:
     return Scale(segment / 1000, "km", 1000) if segment >= 500 else Scale(segment, "m", 1)
 
 
+def round_interval(least: float) -> tuple[float, int]:
+    """Return the shortest round interval of at least this length, and its number of decimals.
+
+    >>> round_interval(180), round_interval(0.021), round_interval(0.6)
+    ((200.0, 0), (0.025, 3), (1.0, 0))
+    """
+    power = 10.0 ** math.floor(math.log10(least))
+    interval = next(step * power for step in (1, 2, 2.5, 4, 5, 10) if step * power >= least)
+    return interval, len(f"{interval:.12f}".rstrip("0").partition(".")[2])
+
+
 def area_table(areas: Sequence[Any]) -> list[list[str]]:
-    """Return the table of areas: the headings, and then a row for each material."""
+    """Return the table of areas: the headings, a row for each material, and the total."""
     total = sum(area.area_m2 for area in areas)
     unit = area_texts([], total)[1]
     bounded = all(area.bounds for area in areas)
@@ -401,7 +424,7 @@ def area_table(areas: Sequence[Any]) -> list[list[str]]:
     if corrected:
         headings = [f"Corrected area ({unit or 'pixels'})", *headings[1:], "Map alone (%)"]
     rows = [["Material", *headings]]
-    for area in areas:
+    for area in (*areas, _total_area(areas)):
         if unit:
             sizes = area_texts([area.area_m2, *area.bounds[2:4]], total)[0]
         else:
@@ -415,17 +438,29 @@ def area_table(areas: Sequence[Any]) -> list[list[str]]:
     return rows
 
 
+def _total_area(areas: Sequence[Any]) -> Any:
+    """Return the sum of the areas. It has no bounds, since only its division is uncertain."""
+    fields = ("pixels", "area_m2", "percent", "mapped_percent")
+    sums = {field: sum(getattr(area, field) or 0 for area in areas) for field in fields}
+    return areas[0]._replace(name=TOTAL, bounds=(), **sums)
+
+
 def change_table(areas: Sequence[Any], changes: Sequence[Mapping[str, float]]) -> list[list[str]]:
-    """Return the headings, and then each material's gain, loss and net change."""
+    """Return the headings, each material's gain, loss and net change, and their totals."""
     total, kinds = sum(area.area_m2 for area in areas), ("gain", "loss", "net")
     unit = area_texts([], total)[1]
     rows = [["Material", *(f"{k.title()} ({u})" for u in (unit or "pixels", "%") for k in kinds)]]
-    for area, change in zip(areas, changes):
+    totals: dict[str, float] = {}
+    for measured in ("pixels", "m2", "percent"):
+        # What one material gains, another loses.
+        moved = sum(change[f"gain_{measured}"] for change in changes)
+        totals |= {f"gain_{measured}": moved, f"loss_{measured}": moved, f"net_{measured}": 0}
+    for name, change in (*zip((area.name for area in areas), changes), (TOTAL, totals)):
         sizes = [f"{change[f'{kind}_pixels']:,.0f}" for kind in kinds]
         if unit:
             sizes = area_texts([change[f"{kind}_m2"] for kind in kinds], total)[0]
         percents = [_percent_text(change[f"{kind}_percent"]) for kind in kinds]
-        rows.append([area.name, *sizes, *percents])
+        rows.append([name, *sizes, *percents])
     return rows
 
 

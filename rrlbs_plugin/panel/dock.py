@@ -267,10 +267,7 @@ class Panel(QgsDockWidget):
     def _make_figure(self) -> None:
         try:
             self.source = project.add_result(self.project, self.whole.result)
-            dates = (
-                [self.ui.dates.itemText(0), self.ui.dates.currentText()] if self.whole.dates else []
-            )
-            figure = figure_of(self.project, self.source, self.inspection, dates)
+            figure = figure_of(self.project, self.source, self.whole, self.inspection)
         except RRLbSError as error:
             return self.ui.say(str(error))
         self.iface.openLayoutDesigner(make_figure(self.project, figure))

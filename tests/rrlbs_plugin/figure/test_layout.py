@@ -10,11 +10,13 @@ from rasterio import Affine
 import qgis_support
 from rrlbs.core.legend import material_colour
 from rrlbs.core.result.areas import Area
+from rrlbs.rrlbs_plugin.figure.page import COORDINATES_MARGIN
 from support import write_raster
 
 pytestmark = pytest.mark.qgis
 ODD = ["<b>Grass</b> & co", "[% 1+1 %]", "$CURRENT_DATE"]
 LONG = [f"Deciduous broadleaf forest, canopy no. {n}" for n in range(60)]
+SOURCE = "Sensor: EnMAP L2A. Date: 2022-07-24."
 NOTE = "Bounds are the sums of the pixels' intervals."
 
 
@@ -57,10 +59,10 @@ def make(project, folder, names, shape=(24, 24), scene=True, has_gaps=False, **g
         Area(name, n, n * cell, n / 10, (0, 2 * n, 0 * cell, 2 * n * cell, 0, n / 5))
         for n, name in enumerate(names, 11)
     ]
-    picture = picture if scene else None
+    pictures = [("True colour", picture)] * scene
     return make_figure(
         project,
-        Figure("Cover", legend, main, fractions, picture, "True colour", areas, NOTE, has_gaps),
+        Figure("Cover", SOURCE, legend, main, fractions, pictures, areas, NOTE, has_gaps),
     )
 
 
@@ -92,6 +94,7 @@ def named_items(layout):
         (2, (24, 24), False),
         (5, (96, 24), True),
         (12, (24, 24), True),
+        (12, (24, 24), 2),
         (12, (96, 24), True),
         (12, (24, 96), True),
         (60, (60, 60), True),
@@ -120,7 +123,7 @@ def test_everything_is_printed_within_the_margins_and_apart(project, tmp_path, c
         assert "the 12 largest of 60 materials" in " ".join(texts)
         assert layout.itemById("small map 11").layers()[0].name() == "f59"
         rows = [row for table in layout.multiFrames() for row in table.tableContents()[1:]]
-        assert sorted(row[1].content() for row in rows) == sorted(LONG)
+        assert sorted(row[1].content() for row in rows) == [*sorted(LONG), "Total"]
 
 
 def test_names_print_literally_and_the_legend_has_nothing_else(project, tmp_path):
@@ -169,6 +172,33 @@ def test_the_scale_bar_is_true(project, tmp_path, crs, transform, metres, even, 
     assert ("from left to right" not in " ".join(texts)) == even
 
 
+@pytest.mark.parametrize(
+    ("crs", "transform", "name"),
+    [
+        ("EPSG:32633", Affine(30, 0, 4e5, 0, -30, 58e5), "WGS 84 / UTM zone 33N"),
+        ("EPSG:4326", Affine(0.001, 0, -70.5, 0, -0.001, -33.2), "WGS 84"),
+    ],
+)
+def test_it_states_its_source_crs_and_coordinates(project, tmp_path, crs, transform, name):
+    from qgis.core import QgsLayoutExporter
+
+    layout = make(project, tmp_path, ["A", "B"], crs=crs, transform=transform)
+    texts = printed(layout, tmp_path)
+    assert any(text.startswith(f"{SOURCE} CRS: {name} ({crs}), in ") for text in texts)
+    pattern = r"[\d,]{7,}|-\d+\.\d+°"
+    numbers = {float(re.sub("[,°]", "", text)) for text in texts if re.fullmatch(pattern, text)}
+    (left, top), (right, bottom) = transform * (0, 0), transform * (24, 24)
+    across, down = ({n for n in numbers if a < n < b} for a, b in ((left, right), (bottom, top)))
+    assert len(across) >= 2 and len(down) >= 2 and across | down == numbers
+    # The numbers stay in their margin. QGIS's own bounds for them are far too wide to tell.
+    main = layout.itemById("map 1")
+    image = QgsLayoutExporter(layout).renderPageToImage(0, dpi=127)  # 5 pixels in a mm
+    box = main.mapRectToScene(main.rect()).adjusted(0, 0, COORDINATES_MARGIN, COORDINATES_MARGIN)
+    left, top, right, bottom = (round(5 * mm) for mm in box.getCoords())
+    edge = [(right, y) for y in range(top, bottom)] + [(x, bottom) for x in range(left, right)]
+    assert {image.pixelColor(x, y).name() for x, y in edge} == {"#ffffff"}
+
+
 def test_the_arrow_points_to_true_north_and_is_left_out_at_the_pole(project, tmp_path):
     from rrlbs.rrlbs_plugin.figure.layout import ground_of
 
@@ -190,7 +220,8 @@ def test_without_a_crs_there_is_no_scale(project, tmp_path):
 
     layout = make(project, tmp_path, ["A", "B"], crs=None, transform=None)
     assert layout.itemById("scale bar") is None and layout.itemById("north arrow") is None
-    assert "Area (pixels)" in printed(layout, tmp_path)
+    assert {"Area (pixels)", f"{SOURCE} No CRS."} <= set(printed(layout, tmp_path))
+    assert not layout.itemById("map 1").grids().size()
     image = QgsLayoutExporter(layout).renderPageToImage(0, dpi=50)
     assert colour_at(layout, image, "map 1", 0.9) == material_colour(1)
 

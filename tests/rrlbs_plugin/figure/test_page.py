@@ -20,15 +20,17 @@ def content(names, aspect, scene=True, ground=True):
     column = max(measure(name, 7) for name in names) + 10
     return page.Content(
         title="Cover of a scene with a long name " * 3,
+        subtitle="The sensor, the date and the CRS. " * 6,
         aspect=aspect,
-        large=["(a) False colour", "(b) Main material"][not scene :],
+        large=["(a) Before, in false colour"] * scene + ["(b) Main material"],
         small=[f"(m) {name}" for name in names],
         legends=[(n * column, 3.8 * math.ceil(len(names) / n) + 4) for n in range(1, 7)],
-        table_height=3.8 * (len(names) + 1),
+        table_height=3.8 * (len(names) + 2),
         table_note="What the bounds mean. " * 8,
         note="How to read the maps. " * 12,
         scale_bar=ground,
         north_arrow=ground,
+        coordinates=ground,
     )
 
 
@@ -36,10 +38,11 @@ def content(names, aspect, scene=True, ground=True):
 @given(
     st.integers(1, 12).flatmap(lambda n: st.lists(NAMES, min_size=n, max_size=n)),
     st.floats(-4, 4).map(math.exp),
-    st.booleans(),
+    st.integers(0, 2),
     st.booleans(),
 )
 @example(["W" * 40] * 12, 1, True, True)
+@example(["W" * 40] * 12, 1, 2, True)
 @example(["W" * 40] * 12, 1 / 50, True, True)
 def test_boxes_stay_within_the_margins_and_apart(names, aspect, scene, ground):
     plan = page.plan_page(content(names, aspect, scene, ground), measure)

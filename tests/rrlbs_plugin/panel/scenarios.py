@@ -322,13 +322,13 @@ def through_the_dates(user):
     from rrlbs.rrlbs_plugin.figure.layout import make_figure
     from rrlbs.rrlbs_plugin.panel.figure import figure_of
 
-    figure = figure_of(project, panel.source, panel.inspection, ["May", "June"])
+    figure = figure_of(project, panel.source, panel.whole, panel.inspection)
     layout = make_figure(project, figure)
-    assert layout.name() == "Change: May to June"
+    assert layout.name() == f"Change: {ui.dates.itemText(0)} to {ui.dates.currentText()}"
     assert layout.itemById("small map 2").layers()[0].name().startswith("Change in water (")
     with open(work / folder / "changes.csv") as table:
         net = float(list(csv.DictReader(table))[-1]["net_percent"])
-    assert layout.multiFrames()[0].tableContents()[-1][-1].content() == f"{net:.1f}" and net > 10
+    assert layout.multiFrames()[0].tableContents()[-2][-1].content() == f"{net:.1f}" and net > 10
     project.layoutManager().clear()
 
     # The panel follows the Layers panel, and the other way round.
