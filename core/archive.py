@@ -68,6 +68,8 @@ class SceneTask:
     fingerprint: str
     #: A hidden folder on the same disk, which the run removes when it ends.
     scratch: Path
+    #: The number of scenes in the archive.
+    tiles: int
 
     @property
     def folder(self) -> Path:
@@ -92,7 +94,9 @@ def _map_into(folder: Path, task: SceneTask, runner: Runner, progress: Progress)
     stream = map_scene(model, adapted.prepared, task.files, runner, subprogress(progress, 0.1, 1))
     with staged(info.files, overwrite=True) as staging:
         files = {key: folder / path.name for key, path in task.files.items()}
-        _, totals = write_scene(staging, files, info.grid, model.materials, stream, monitor)
+        _, totals = write_scene(
+            staging, files, info.grid, model.materials, stream, monitor, tiles=task.tiles
+        )
         record = {
             "fingerprint": task.fingerprint,
             "input": input_record(adapted.prepared),
@@ -181,7 +185,7 @@ def _tasks(
     for scene, name in zip(scenes, folder_names([scene.info.stem for scene in scenes])):
         files = destinations.scene_files(name, model.rasters)
         fingerprint = _fingerprint(scene, files, digest)
-        tasks.append(SceneTask(scene, model, options, files, fingerprint, scratch))
+        tasks.append(SceneTask(scene, model, options, files, fingerprint, scratch, len(scenes)))
     return tasks
 
 

@@ -48,7 +48,7 @@ def picture(
                 for window, levels in picture_blocks(scene, composite, runner):
                     progress(window.row_off / scene.info.grid.height)
                     writer.write(window, levels)
-                writer.finish()
+                writer.finish(progress=lambda done: progress(1))
         return composite
 
 

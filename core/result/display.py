@@ -64,7 +64,7 @@ def _class_map(result: Result, scene: SceneResult, path: Path, progress: Progres
             writer = new_raster(staging, path, scene.grid, "dominant", result.materials)
             for window, layers in strips_of(scene, ["abundance"], progress):
                 writer.write(window, dominant_material(layers["abundance"]))
-            writer.finish()
+            writer.finish(progress=lambda done: progress(1), tiles=len(result.scenes))
     return path
 
 

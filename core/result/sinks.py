@@ -98,10 +98,12 @@ def write_scene(
     stream: Stream,
     monitor: Monitor,
     is_final: bool = False,
+    tiles: int = 1,
 ) -> tuple[Files, Totals]:
     """Write each map of a stream to its place among `files`, and any table of the scene's areas.
 
-    Returns where the rasters are until the staging is committed, and the scene's totals.
+    `tiles` is the number of scenes in the result. Returns where the rasters are until the staging
+    is committed, and the scene's totals.
     """
     writers: dict[str, RasterWriter] = {}
     extremes: dict[str, list[Any]] = {}
@@ -122,7 +124,7 @@ def write_scene(
             if ends := extremes.get(key):
                 low, high = np.fmin.reduce(ends)[:, None, None], np.fmax.reduce(ends)[:, None, None]
                 writers[key].update(partial(rescale, low=low, high=high), progress)
-            writers[key].finish()
+            writers[key].finish(progress=progress, tiles=tiles)
 
     # Rescaling rewrites a whole raster, which takes about as long as finishing the others.
     others = writers.keys() - extremes.keys()
@@ -193,8 +195,9 @@ class FileSink:
     ) -> None:
         """Write the maps of the next input. Those that are final are not rescaled."""
         scene, files = self.scenes[number], self._scene_files[number]
+        tiles = len(self.scenes)
         scene.files, totals = write_scene(
-            self._staging, files, scene.grid, materials, stream, self._monitor, is_final
+            self._staging, files, scene.grid, materials, stream, self._monitor, is_final, tiles
         )
         self.totals.append(totals)
 
@@ -301,7 +304,8 @@ class FileSink:
             writer = new_raster(self._staging, path, source.grid, key, result.materials)
             for window, layers in strips_of(source, [key], lambda done: self._monitor.check()):
                 writer.write(window, layers[key])
-            writer.finish(as_text(result, 0) if key == "abundance" else "")
+            description = as_text(result, 0) if key == "abundance" else ""
+            writer.finish(description, lambda done: self._monitor.check())
 
 
 Sink = Union[MemorySink, FileSink]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -13,15 +14,17 @@ from xml.etree import ElementTree  # it only writes  # nosec B405
 import numpy as np
 import rasterio
 import rasterio.shutil
+from rasterio.enums import Resampling
 from rasterio.windows import Window
 
 from ..arrays import Array
 from ..io import envi, gdal
 from ..io.grid import Grid, strips
 from ..legend import to_rgb
-from ..monitor import Progress
+from ..monitor import Progress, no_progress
 from ..notices import OutputError
 from .destinations import RASTER_FORMATS
+from .overviews import REDUCTION, TILE_SIDE, overview_factors, reduced
 from .staging import Staging
 
 DESCRIPTION_DOMAIN = "RRLBS"
@@ -182,13 +185,32 @@ class RasterWriter:
         self._flushed += [window for window, _ in self._batch]
         self._batch = []
 
-    def finish(self, description: str = "") -> None:
-        """Complete the raster in its format, with its sidecars.
+    def _add_overviews(self, factors: Sequence[int], progress: Progress) -> None:
+        """Have GDAL lay out the overviews in its quickest way, and then fill them.
 
-        A `description` is stored under `DESCRIPTION_DOMAIN`, which a GIS does not show.
+        Its own averaging is no quicker, and can be neither cancelled nor checked.
+        """
+        with _failures(self.path), _uncached(), gdal.open_quietly(self.tiff, "r+") as raster:
+            raster.build_overviews(factors, Resampling.nearest)
+        for level, factor in enumerate(factors):
+            height = math.ceil(self.grid.height / factor)
+            for top in range(0, height, TILE_SIDE):
+                progress((level + top / height) / len(factors))
+                with _failures(self.path):
+                    _fill_overview(self.tiff, level, top)
+
+    def finish(
+        self, description: str = "", progress: Progress = no_progress, tiles: int = 1
+    ) -> None:
+        """Complete the raster in its format, with its sidecars and any overviews.
+
+        A `description` is stored under `DESCRIPTION_DOMAIN`, which a GIS does not show. `tiles` is
+        the number of rasters that may be drawn together with this one, itself included.
         """
         if self._batch:
             self._flush(is_last=True)
+        if self._driver == "GTiff" and (factors := overview_factors(self.grid, tiles)):
+            self._add_overviews(factors, progress)
         if description:
             with _failures(self.path), gdal.open_quietly(self.tiff, "r+") as raster:
                 raster.update_tags(ns=DESCRIPTION_DOMAIN, result=description)
@@ -210,9 +232,28 @@ class RasterWriter:
             self._sidecars[".hdr"].write_bytes(header.replace(bytes(self._final), own_name))
 
 
-def _open_pixels(tiff: Path) -> Any:
+def _open_pixels(tiff: Path, mode: str = "r", **options: Any) -> Any:
     """Open a GeoTIFF without its CRS, since looking that up is most of the time it takes."""
-    return gdal.open_quietly(tiff, driver="GTiff", georef_sources="NONE")
+    return gdal.open_quietly(tiff, mode, driver="GTiff", georef_sources="NONE", **options)
+
+
+def _uncached() -> Any:
+    """Return the context in which GeoTIFFs are read past GDAL's cache, which would fill up."""
+    return rasterio.Env(GTIFF_DIRECT_IO=True)
+
+
+def _fill_overview(tiff: Path, level: int, top: int) -> None:
+    """Compute one row of an overview's tiles, from the level before it."""
+    finer: dict[str, Any] = {"overview_level": level - 1} if level else {}
+    with _uncached(), _open_pixels(tiff, **finer) as raster:
+        rows = Window(0, top * REDUCTION, raster.width, TILE_SIDE * REDUCTION)
+        rows = rows.crop(raster.height, raster.width)
+        values = np.stack([reduced(raster.read(band, window=rows)) for band in raster.indexes])
+    window = Window(0, top, values.shape[2], values.shape[1])
+    with _open_pixels(tiff, "r+", overview_level=level) as overview:
+        overview.write(values, window=window)
+    with _open_pixels(tiff, overview_level=level) as overview:
+        check_same(overview.read(window=window), values)
 
 
 def check_same(found: Array, wanted: Array) -> None:

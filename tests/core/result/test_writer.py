@@ -9,12 +9,13 @@ import rasterio
 from rasterio.crs import CRS
 from rasterio.windows import Window
 
-from rrlbs import OutputError
+import rrlbs
+from rrlbs import Cancelled, OutputError
 from rrlbs.core.io.grid import Grid
 from rrlbs.core.monitor import no_progress
 from rrlbs.core.result.staging import staged
 from rrlbs.core.result.writer import RasterWriter
-from support import UTM, contents
+from support import UTM, contents, write_raster
 
 GRID = Grid(2, 3, UTM["transform"], CRS.from_string(UTM["crs"]))
 VALUES = np.where(np.eye(2, 3), np.nan, np.arange(12).reshape(2, 2, 3)).astype("float32")
@@ -78,10 +79,11 @@ def test_no_block_is_left_out_of_the_file(tmp_path, monkeypatch):
     assert (tmp_path / "map.tif").stat().st_size > 4 * 40_000 * 4
 
 
-def test_a_failure_that_gdal_hides_on_closing_is_caught(tmp_path):
+@pytest.mark.parametrize("room", [20_000, 170_000, 280_000], ids=["pixels", "overviews", "end"])
+def test_a_failure_that_gdal_hides_on_closing_is_caught(tmp_path, room):
     resource = pytest.importorskip("resource", reason="only Unix limits the size of files")
     grid, limits = (
-        Grid(100, 100, GRID.transform, GRID.crs),
+        Grid(400, 100, GRID.transform, GRID.crs),
         resource.getrlimit(resource.RLIMIT_FSIZE),
     )
     script = f"""
@@ -91,14 +93,74 @@ from rrlbs.core.result.writer import RasterWriter
 with staged((), True) as staging:
     writer = RasterWriter(staging, pathlib.Path("map.tif"), pickle.load(sys.stdin.buffer))
     writer.create(["a"])
-    writer.write(rasterio.windows.Window(0, 0, 100, 100), numpy.ones((1, 100, 100), "f4"))
-    resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, {limits[1]}))
-    writer.finish()
+    writer.write(rasterio.windows.Window(0, 0, 100, 400), numpy.ones((1, 400, 100), "f4"))
+    resource.setrlimit(resource.RLIMIT_FSIZE, ({room}, {limits[1]}))
+    writer.finish(tiles=1000)
 """
     done = subprocess.run(
         [sys.executable, "-c", script], input=pickle.dumps(grid), cwd=tmp_path, capture_output=True
     )
     assert b"OutputError: map.tif could not be written" in done.stderr
+    assert not list(tmp_path.iterdir())
+
+
+def write_tile(path, values, progress=no_progress):
+    """Write one of a thousand tiles, which is how a small raster gets overviews."""
+    count, height, width = values.shape
+    with staged((), overwrite=True) as staging:
+        writer = RasterWriter(staging, path, Grid(height, width, GRID.transform, GRID.crs))
+        writer.create(list("abc"[:count]), dtype=values.dtype.name)
+        writer.write(Window(0, 0, width, height), values)
+        writer.finish(progress=progress, tiles=1000)
+
+
+@pytest.mark.filterwarnings("ignore:Mean of empty slice")
+@pytest.mark.parametrize("shape", [(1153, 50), (1, 4001), (400, 1160)])
+def test_overviews_are_the_means_of_the_pixels_with_data(tmp_path, shape):
+    values = np.random.default_rng(0).random((2, *shape), "float32")
+    values[values < 0.3] = values[:, :20, :20] = np.nan
+    write_tile(tmp_path / "map.tif", values)
+    with rasterio.open(tmp_path / "map.tif") as raster:
+        assert (raster.crs, raster.transform) == (GRID.crs, GRID.transform)
+        np.testing.assert_array_equal(raster.read(), values)
+    for level in range(2):
+        padding = [(0, 0), *((0, -side % 3) for side in values.shape[1:])]
+        padded = np.pad(values, padding, constant_values=np.nan)
+        values = np.nanmean(padded.reshape(2, padded.shape[1] // 3, 3, -1, 3), axis=(2, 4))
+        with rasterio.open(tmp_path / "map.tif", overview_level=level) as overview:
+            np.testing.assert_allclose(overview.read(), values, rtol=1e-5)
+    assert [path.name for path in tmp_path.iterdir()] == ["map.tif"]
+
+
+def test_overviews_invent_no_class(tmp_path):
+    classes = np.random.default_rng(0).choice(np.uint8([0, 1, 9]), (1, 600, 30))
+    write_tile(tmp_path / "map.tif", classes)
+    with rasterio.open(tmp_path / "map.tif", overview_level=0) as overview:
+        np.testing.assert_array_equal(overview.read(), classes[:, 1::3, 1::3])
+
+
+def test_the_tiles_of_a_large_mosaic_have_overviews(tmp_path, monkeypatch, small):
+    monkeypatch.setattr("rrlbs.core.result.overviews.DRAWN_AT_ONCE", 2000)
+    cube = np.tile(small.cube[:, :2, :20], (1, 1, 40))  # only the two together are large
+    tiles = [
+        write_raster(tmp_path / f"{n}.tif", cube, crs=UTM["crs"], transform=UTM["transform"] * down)
+        for n, down in enumerate(rasterio.Affine.translation(0, row) for row in (0, 2))
+    ]
+    rrlbs.unmix(tiles, 3, output=tmp_path / "unmixed", method="vca", report=False)
+    rrlbs.apply(tiles, tmp_path / "unmixed", output=tmp_path / "archive", report=False)
+    rrlbs.apply(tiles[0], tmp_path / "unmixed", output=tmp_path / "one", report=False)
+    for name, factors in (("unmixed/1", [3]), ("archive/1", [3]), ("one", [])):
+        with rasterio.open(tmp_path / name / "abundance.tif") as raster:
+            assert raster.overviews(1) == factors
+
+
+def test_overviews_can_be_cancelled(tmp_path):
+    def cancel(done):
+        if done:
+            raise Cancelled
+
+    with pytest.raises(Cancelled):
+        write_tile(tmp_path / "map.tif", np.ones((1, 600, 30), "float32"), cancel)
     assert not list(tmp_path.iterdir())
 
 
