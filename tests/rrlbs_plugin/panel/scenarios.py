@@ -326,6 +326,9 @@ def through_the_dates(user):
     layout = make_figure(project, figure)
     assert layout.name() == f"Change: {ui.dates.itemText(0)} to {ui.dates.currentText()}"
     assert layout.itemById("small map 2").layers()[0].name().startswith("Change in water (")
+    before, after = (Path(layout.itemById(f"map {n}").layers()[0].source()) for n in (0, 1))
+    assert before.name == after.name == "picture.tif"
+    assert before.parent.name == panel.whole.result.stems[0] != after.parent.name
     with open(work / folder / "changes.csv") as table:
         net = float(list(csv.DictReader(table))[-1]["net_percent"])
     assert layout.multiFrames()[0].tableContents()[-2][-1].content() == f"{net:.1f}" and net > 10
