@@ -8,7 +8,7 @@ from html import escape, unescape
 from pathlib import Path
 
 from qgis.core import QgsProcessingUtils
-from qgis.PyQt.QtGui import QTextDocument
+from qgis.PyQt.QtGui import QFont, QTextCursor, QTextDocument, QTextFormat
 
 _PLUGIN = Path(__file__).parents[1]
 _PAGE = """<!DOCTYPE html>
@@ -30,12 +30,24 @@ def _with_anchor(heading: re.Match[str]) -> str:
     return f'<h{level} id="{name}">{text}</h{level}>'
 
 
+def _preformat_code(document: QTextDocument) -> None:
+    """Have blocks of code keep their spaces. Qt 5 would write them as paragraphs."""
+    for block in map(document.findBlockByNumber, range(document.blockCount())):
+        style = block.blockFormat()
+        if style.hasProperty(QTextFormat.Property.BlockCodeLanguage):
+            style.setNonBreakableLines(True)
+            QTextCursor(block).setBlockFormat(style)
+
+
 def _as_html(markdown: str, contents: str) -> str:
     """Return a whole page, with a link to the page of `contents`."""
     # Qt loses text round any HTML within Markdown.
     markdown = re.sub(r"</?kbd>", "`", re.sub(r"<!--.*?-->", "", markdown, flags=re.DOTALL))
     document = QTextDocument()
+    # Qt writes only the fonts that differ from this one, which then are those of code.
+    document.setDefaultFont(QFont("no such font"))
     document.setMarkdown(markdown)
+    _preformat_code(document)
     body = re.split(r"</?body[^>]*>", document.toHtml())[1]
     # Qt's margins and fonts are those of a widget.
     body = re.sub(r"<(p|pre|ul|ol|li|table|td)\b[^>]*>", r"<\1>", body)

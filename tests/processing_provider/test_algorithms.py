@@ -79,6 +79,7 @@ def test_help_opens_a_page_whose_links_and_pictures_work(app):
             found = {urljoin(url, link) for link in re.findall(r'(?:href|src)="([^":]+)"', page)}
             waiting += found - seen
             seen |= found
+            assert path.stem != "tutorial" or re.search("<pre>.*monospace.*rrlbs demo", page)
             # Nothing of the Markdown's prose is lost.
             source = ROOT / ("" if path.stem == "README" else "docs") / f"{path.stem}.md"
             prose = re.sub(
@@ -86,6 +87,26 @@ def test_help_opens_a_page_whose_links_and_pictures_work(app):
             )
             assert not {word for word in re.findall("[A-Za-z]{4,}", prose) if word not in page}, url
     assert {"qgis.png", "README.html", "reference.html"} <= {url.split("/")[-1] for url in seen}
+
+
+def test_the_scene_is_not_labelled_optional(app):
+    from qgis.gui import QgsGui, QgsProcessingGui
+    from qgis.PyQt.QtWidgets import QWidget
+
+    algorithm, dialog = app.processingRegistry().algorithmById("rrlbs:unmix"), QWidget()
+    wrap, kind = (
+        QgsGui.processingGuiRegistry().createParameterWidgetWrapper,
+        QgsProcessingGui.WidgetType.Standard,
+    )
+    wrappers = [wrap(algorithm.parameterDefinition(name), kind) for name in ("INPUT", "LIBRARY")]
+    labels = [wrapper.createWrappedLabel() for wrapper in wrappers]
+    for label in labels:
+        label.setParent(dialog)
+    algorithm._show_as_required(dialog)
+    assert [label.text() for label in labels] == [
+        "Hyperspectral scene",
+        "Spectral library [optional]",
+    ]
 
 
 def test_the_task_runner_with_temporary_outputs(scene, context, feedback):
