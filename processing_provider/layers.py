@@ -201,8 +201,6 @@ def _plain_value(argument: Argument, values: Values) -> Any:
     """Return the value of an argument that has one parameter, or None if it is not set."""
     (name,), kind = argument.parameters, argument.kind
     value = values.raw(name)
-    if argument.is_output:
-        return values.output(name)
     if value is None or kind in ("int", "float", "count"):
         return values.number(name)
     if kind == "bool":
@@ -231,10 +229,9 @@ def value_of(argument: Argument, values: Values) -> Any:
     given = (_plain_value(way, values) for way in ways)
     value = next((value for value in given if value is not None), None)
     if value is None and argument.required and argument.kind != "count":
-        what = "output" if argument.is_output else "value"
-        usual = f"No {what} is given. Fill in “{argument.label}”."
+        usual = f"No value is given. Fill in “{argument.label}”."
         raise OptionError(_MISSING.get(argument.kind, usual), parameter=argument.name)
-    if value is None and not argument.is_output:
+    if value is None:
         value = argument.default
     if argument.kind == "choice" and str(value) in map(str, range(len(argument.choices))):
         return argument.choices[int(str(value))]
