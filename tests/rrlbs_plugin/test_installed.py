@@ -57,7 +57,9 @@ def test_jasper_through_qgis_process(tmp_path, profile, shared):
 
 
 def test_numbers_choices_and_booleans_as_text(tmp_path, profile, scene):
-    assert profile.run("rrlbs:count", INPUT=scene) == {"ENDMEMBER_COUNT": 3, "SUBSPACE_SIZE": 3}
+    counted = profile.run("rrlbs:count", INPUT=scene)
+    assert counted.pop("EVIDENCE").endswith(".csv") and counted.pop("REPORT").endswith(".html")
+    assert counted == {"ENDMEMBER_COUNT": 3, "SUBSPACE_SIZE": 3}
     options = {"INIT": "vca", "NO_REFINE": "no", "SEED": 3, "SPARSITY": "0.5"}
     profile.run(
         "rrlbs:unmix", INPUT=scene, ENDMEMBER_COUNT=3, ABUNDANCE=tmp_path / "a.tif", **options
