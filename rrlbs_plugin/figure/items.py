@@ -194,6 +194,12 @@ def add_coordinates(map_item: Any) -> None:
     map_item.grids().addGrid(grid)
     grid.setIntervalX(interval)
     grid.setIntervalY(interval)
+    # Across a flight line there may be no room for a round number, so a tick marks the middle.
+    shortest = interval + width * units_per_mm
+    if extent.width() < shortest:
+        grid.setOffsetX(round(extent.center().x(), needed) % interval)
+    if extent.height() < shortest:
+        grid.setOffsetY(round(extent.center().y(), needed) % interval)
     grid.setStyle(grid.GridStyle.FrameAnnotationsOnly)
     grid.setFrameStyle(grid.FrameStyle.ExteriorTicks)
     grid.setFrameWidth(TICK_LENGTH)

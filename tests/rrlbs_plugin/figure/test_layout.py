@@ -199,6 +199,11 @@ def test_it_states_its_source_crs_and_coordinates(project, tmp_path, crs, transf
     assert {image.pixelColor(x, y).name() for x, y in edge} == {"#ffffff"}
 
 
+def test_a_flight_line_has_the_easting_of_its_middle(project, tmp_path):
+    grid = {"crs": "EPSG:32633", "transform": Affine(30, 0, 4e5, 0, -30, 58e5)}
+    assert "400,360" in printed(make(project, tmp_path, ["A", "B"], (240, 24), **grid), tmp_path)
+
+
 def test_the_arrow_points_to_true_north_and_is_left_out_at_the_pole(project, tmp_path):
     from rrlbs.rrlbs_plugin.figure.layout import ground_of
 
