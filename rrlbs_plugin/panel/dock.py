@@ -13,7 +13,7 @@ from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QFileDialog
 
 from ...core.notices import RRLbSError
-from ...processing_provider.dialog import selected_scene
+from ...processing_provider.dialog import can_be_scene, selected_scene
 from ...processing_provider.groups import meanings, title_of
 from ...processing_provider.parameters import is_temporary, with_labels
 from ..figure.layout import make_figure
@@ -27,6 +27,7 @@ NO_RESULT = (
     "Select a scene and press Map cover, run Unmix a scene from the Processing Toolbox, or open a "
     "result folder."
 )
+PROGRESS = "The status bar shows the progress, and can cancel it."
 
 
 class Panel(QgsDockWidget):
@@ -284,7 +285,10 @@ class Panel(QgsDockWidget):
         """Copy a temporary result and the results derived from it, and show the copy."""
         root, source = runs.root_of(self.inspection.result), Path(str(self.source))
         scenes = [Path(name) for name in self.whole.sources if name]
-        temporary = [scene for scene in scenes if is_temporary(scene) and scene.is_file()]
+        temporary = list(filter(is_temporary, scenes))
+
+        def copy(_: Any) -> project.Moves:
+            return project.copy_result(root, list(filter(Path.is_file, temporary)), target)
 
         def saved(moves: project.Moves) -> None:
             project.repoint_layers(self.project, moves)
@@ -294,7 +298,7 @@ class Panel(QgsDockWidget):
             self._follow_project()
 
         self.ui.say("Saving…")
-        self.reader.ask(lambda _: project.copy_result(root, temporary, target), saved)
+        self.reader.ask(copy, saved)
 
     def _show_report(self) -> None:
         QDesktopServices.openUrl(QUrl.fromLocalFile(str(self.inspection.result.files["report"])))
@@ -458,14 +462,32 @@ class Panel(QgsDockWidget):
         labels = runs.standard_inputs(self.ui.standard.checkedItems())
         if self._class_count:
             labels = runs.sample_inputs(self.project, self._footprint)
-        if self.inspection:
+        selected = self.selected_scenes()
+        are_new_tiles = len(selected) > 1 and not all(map(self.has_mapped, selected))
+        if self.inspection and not are_new_tiles:
             scenes = runs.scene_inputs(self.inspection, self.project)
             return self.make_result("rrlbs:cover", scenes | labels, "cover")
-        scene = selected_scene()
-        if scene is None:
+        self.map_selected("rrlbs:cover", labels)
+
+    def selected_scenes(self) -> list[Any]:
+        """Return the scenes that are selected in the Layers panel, or are in a selected group."""
+        return list(filter(can_be_scene, self.iface.layerTreeView().selectedLayersRecursive()))
+
+    def has_mapped(self, scene: Any) -> bool:
+        """Say whether a layer is one of the scenes of the result that is shown."""
+        sources = filter(None, self.whole.sources) if self.whole else ()
+        return Path(scene.source()) in map(Path, sources)
+
+    def map_selected(self, algorithm: str, given: dict[str, Any]) -> None:
+        """Start an algorithm on the selected scenes, or else on the top one."""
+        scenes = self.selected_scenes() or [selected_scene()]
+        if scenes[0] is None:
             return self.ui.say("Add a scene to the project first, or run Create demo scene.")
-        given = {"INPUT": scene, "FOLDER": runs.first_folder(scene, self.project)}
-        self.start("rrlbs:cover", given | labels, self._show_new_result)
+        folder = runs.first_folder(scenes[0], self.project, algorithm.partition(":")[2])
+        given = given | runs.layer_inputs(scenes) | {"FOLDER": folder}
+        self.start(algorithm, given, self._show_new_result)
+        mapped = scenes[0].name() if len(scenes) == 1 else f"{len(scenes)} scenes"
+        self.ui.say(f"Mapping {mapped}. {PROGRESS}")
 
     def make_result(self, algorithm: str, given: dict[str, Any], folder_name: str) -> None:
         """Start an algorithm that writes a new result in a subfolder of this one."""
@@ -488,7 +510,7 @@ class Panel(QgsDockWidget):
                 self.ui.say(*(messages[-1:] or ["Cancelled."]))
             self._update()
 
-        self.ui.say("Running. The status bar shows the progress, and can cancel it.")
+        self.ui.say(f"Running. {PROGRESS}")
         self.run = runs.Run(algorithm, given, self.project, ran)
         self._update()
 

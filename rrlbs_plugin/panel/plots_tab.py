@@ -281,11 +281,17 @@ class PlotsTab(QObject):
         self.panel.start("rrlbs:evaluate", given, checked)
 
     def _correct(self) -> None:
-        try:
-            given = runs.correction_inputs(self.panel.inspection, self.project, self.entries.fields)
-        except RRLbSError as error:
-            return self.panel.ui.say(str(error))
-        self.panel.make_result("rrlbs:cover", given | {"PLOTS": self._layer}, "corrected")
+        shown, fields = self.panel.inspection, self.entries.fields
+        home, layers = runs.samples_folder(shown, self.project), runs.vector_entries(self.project)
+        self.panel.reader.ask(
+            lambda _: runs.correction_inputs(shown.result, fields, home, layers), self._map_again
+        )
+
+    def _map_again(self, labels: dict[str, Any]) -> None:
+        if self._layer is not None and self.panel.run is None:
+            scenes = runs.scene_inputs(self.panel.inspection, self.project)
+            given = scenes | labels | {"PLOTS": self._layer}
+            self.panel.make_result("rrlbs:cover", given, "corrected")
 
 
 def _evaluate(inspection: Any, source: str, features: Any) -> Any:

@@ -6,12 +6,14 @@ functions choose a run's folder and parameters.
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
+from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from qgis.core import (
     QgsApplication,
@@ -129,16 +131,22 @@ class _Feedback(QgsProcessingFeedback):
     def __init__(self) -> None:
         super().__init__()
         self.messages: list[str] = []
+        self.errors: list[str] = []
 
     def pushWarning(self, warning: str) -> None:
         self.messages.append(warning)
 
     def reportError(self, error: str, fatalError: bool = False) -> None:
         self.messages.append(error)
+        self.errors.append(error)
 
 
 class Run:
-    """An algorithm running in the background. `then` gets its results, if any, and its messages."""
+    """An algorithm running in the background.
+
+    `then` gets its results and its messages, or else no results and its errors. A cancelled run
+    has neither.
+    """
 
     def __init__(
         self,
@@ -165,8 +173,10 @@ class Run:
 
     def _ended(self, succeeded: bool, results: dict[str, Any]) -> None:
         _running.remove(self)
-        if self._then:
-            self._then(results if succeeded else {}, self._feedback.messages)
+        if self._then and succeeded and results:
+            self._then(results, self._feedback.messages)
+        elif self._then:
+            self._then({}, self._feedback.errors)
 
     def abandon(self) -> None:
         """Cancel the run, and do not call `then`."""
@@ -195,26 +205,31 @@ def plots_folder(inspection: Any, project: Any) -> Path:
     return samples_folder(inspection, project) if is_temporary(root) else root
 
 
-def first_folder(scene: Any, project: Any) -> str:
+def first_folder(scene: Any, project: Any, job: str) -> str:
     """Return where a scene's first map goes: beside a saved project, or else a temporary folder."""
     if not project.absolutePath():
         return str(QgsProcessing.TEMPORARY_OUTPUT)
     stem = re.sub(r"[^\w-]+", "_", scene.name())
-    return str(unused_path(Path(project.absolutePath(), f"{stem}_cover")))
+    return str(unused_path(Path(project.absolutePath(), f"{stem}_{job}")))
 
 
 # The parameters of a run
 
 
+def layer_inputs(scenes: Sequence[Any]) -> dict[str, Any]:
+    """Return the parameters that map these layers or files together."""
+    return {"INPUT": scenes[0], "MORE_INPUTS": list(scenes[1:]) or None}
+
+
 def scene_inputs(inspection: Any, project: Any) -> dict[str, Any]:
     """Return the parameters that read the scenes as they were read for this result."""
     layers = {Path(layer.source()): layer for layer in raster_layers(project) if layer.isValid()}
-    first, *further = (layers.get(Path(source), source) for source in inspection.sources)
+    scenes = [layers.get(Path(source), source) for source in inspection.sources]
     options = inspection.result.record["options"]
     given = {
         name.upper(): options[name] for name in READING_OPTIONS if options.get(name) is not None
     }
-    return given | {"INPUT": first, "MORE_INPUTS": further or None}
+    return given | layer_inputs(scenes)
 
 
 def sample_inputs(project: Any, footprint: Sequence[Any]) -> dict[str, Any]:
@@ -227,14 +242,33 @@ def standard_inputs(names: Sequence[str]) -> dict[str, Any]:
     return {"STANDARD_CLASSES": [STANDARD_CLASSES.index(name) for name in names] or None}
 
 
-def correction_inputs(inspection: Any, project: Any, fields: Sequence[str]) -> dict[str, Any]:
-    """Return the parameters that repeat a run of `cover`, or only the scenes of another job.
+class VectorEntry(NamedTuple):
+    """What the reader's thread may know of a vector layer."""
 
-    `fields` are the plots' fields that hold class shares.
+    id: str
+    name: str
+    source: str
+
+
+def vector_entries(project: Any) -> list[VectorEntry]:
+    """Return an entry for each of the project's valid vector layers."""
+    return [
+        VectorEntry(layer.id(), layer.name(), layer.source())
+        for layer in project.mapLayers().values()
+        if isinstance(layer, QgsVectorLayer) and layer.isValid()
+    ]
+
+
+def correction_inputs(
+    result: Any, fields: Sequence[str], home: Path, layers: Sequence[VectorEntry]
+) -> dict[str, Any]:
+    """Return what repeats a run of `cover` besides its scenes. This reads files.
+
+    `fields` are the plots' fields that hold class shares, and `home` is the project's folder.
     """
     from ...core.io.plots import classes_meant
 
-    result, given = inspection.result, scene_inputs(inspection, project)
+    given: dict[str, Any] = {}
     # The record does not store a mask's extent or polygons, so the class map serves as the mask.
     dominant = result.scenes[0].files["abundance"].with_name(SCENE_FILES["dominant"])
     if len(result.scenes) == 1 and result.record["inputs"][0].get("masks") and dominant.exists():
@@ -249,48 +283,59 @@ def correction_inputs(inspection: Any, project: Any, fields: Sequence[str]) -> d
         in_plots = all(classes_meant(field, STANDARD_CLASSES) for field in fields)
         is_standard = in_plots and set(names) <= set(STANDARD_CLASSES) and library_file()
         return given | standard_inputs(names if is_standard else ())
+    root = root_of(result)
+    folders = [home, root, *list(root.parents)[:3], home.parent]
     if options.get("samples"):
-        vectors = [
-            layer
-            for layer in project.mapLayers().values()
-            if isinstance(layer, QgsVectorLayer) and layer.isValid()
-        ]
-        marked = _locate_labels(options["samples"], inspection, project, vectors)
-        given["SAMPLES_FILE" if _needs_file_parameter(marked) else "SAMPLES"] = marked
+        layer = _layer_of_samples(options["samples"], layers)
+        marked = layer.id if layer else _locate_labels(options["samples"], folders)
+        is_file = layer is None and _needs_file_parameter(marked)
+        given["SAMPLES_FILE" if is_file else "SAMPLES"] = marked
     if options.get("library"):
-        library = _locate_labels(options["library"], inspection, project)
+        library = _locate_labels(options["library"], folders)
         given["LIBRARY_FOLDER" if Path(library).is_dir() else "LIBRARY"] = library
     return given | {"CLASSES": options.get("classes")}
 
 
-def _locate_labels(name: str, inspection: Any, project: Any, layers: Sequence[Any] = ()) -> Any:
-    """Return the layer or the file that a run's labels came from. It may have moved since."""
+def _path_parts(file: str) -> list[str]:
+    # Either kind of separator, since the project may come from another system.
+    return [part for part in re.split(r"[\\/]", file) if part and not part.endswith(":")]
+
+
+def _layer_of_samples(name: str, layers: Sequence[VectorEntry]) -> VectorEntry | None:
+    """Return the layer that a run's samples came from. Its file may have moved since."""
     file, bar, part = name.partition("|")
-    for layer in layers:
-        if name in (layer.source(), layer.name()):
-            return layer
+    found = [layer for layer in layers if name in (layer.source, layer.name)]
+    if not found and not Path(file).exists():
+        tail = _path_parts(file)[-1]
+        found = [layer for layer in layers if Path(layer.source).name in (tail, tail + bar + part)]
+    return found[0] if found else None
+
+
+def _locate_labels(name: str, folders: Sequence[Path]) -> str:
+    """Return the file or folder that a run's labels came from, which may have moved with it.
+
+    What moved together keeps the end of its path, so the longest end that is in one of the
+    `folders` around the result wins.
+    """
+    file, bar, part = name.partition("|")
     if Path(file).exists():
         return name
-    # Either kind of separator, since the project may come from another system.
-    tail = re.split(r"[\\/]", file)[-1]
-    for layer in layers:
-        if Path(layer.source()).name in (tail, tail + bar + part):
-            return layer
-    root = root_of(inspection.result)
-    for folder in (samples_folder(inspection, project), root, root.parent):
-        if (folder / tail).exists():
-            return f"{folder / tail}{bar}{part}"
+    parts = _path_parts(file)
+    for start, folder in product(range(len(parts)), folders):
+        moved = folder.joinpath(*parts[start:])
+        if os.path.exists(moved):
+            return f"{moved}{bar}{part}"
     raise InputError(
         f"This map learnt from {name}, which has moved or is gone. Put it beside the project, or "
         "run Map cover classes from the Toolbox with the plots."
     )
 
 
-def _needs_file_parameter(samples: Any) -> bool:
+def _needs_file_parameter(samples: str) -> bool:
     """Return whether the samples are a file that QGIS cannot load as one vector layer."""
     from ...core.io import vector_formats, vectors
 
-    if not isinstance(samples, str) or "|" in samples:
+    if "|" in samples:
         return False
     layered = {*vectors.SUFFIXES, *vectors.OTHER_SUFFIXES} - {*vector_formats.KML_SUFFIXES}
     return vectors.is_raster(samples) or Path(samples).suffix.lower() not in layered

@@ -66,8 +66,6 @@ def test_samples_from_a_table_layer(tmp_path, scene, small, run, feedback):
 
 
 def test_a_kml_with_folders_and_a_raster_as_files(tmp_path, scene, small, run, project):
-    from types import SimpleNamespace
-
     from rasterio.warp import transform
 
     from rrlbs.core.result.reader import read_result
@@ -88,8 +86,8 @@ def test_a_kml_with_folders_and_a_raster_as_files(tmp_path, scene, small, run, p
     assert json.loads(Path(results["RUN"]).read_text())["options"]["plots"] == str(finer)
     scores = run("rrlbs:evaluate", ABUNDANCE=results["ABUNDANCE"], REFERENCE_FILE=str(kml))
     assert scores["MISPLACED"] < 0.1
-    shown = SimpleNamespace(result=read_result(results["FOLDER"], print), sources=[str(scene)])
-    assert correction_inputs(shown, project, NAMES)["SAMPLES_FILE"] == str(kml)
+    result = read_result(results["FOLDER"], print)
+    assert correction_inputs(result, NAMES, tmp_path, [])["SAMPLES_FILE"] == str(kml)
 
 
 def test_a_layer_from_inside_an_archive_runs_as_the_product(tmp_path, run):
