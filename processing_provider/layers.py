@@ -156,12 +156,17 @@ def _source(layer: Any, given: Any, values: Values) -> Source:
             raise InputError("The mask polygons cannot be opened. Check the layer or its path.")
         geometries = [item.geometry() for item in features.getFeatures() if item.hasGeometry()]
         masks.append(_polygons(geometries, features.sourceCrs(), layer, values))
-    if layer is None:
-        return Source(name, masks=tuple(masks))
+    return replace(Source(name) if layer is None else layer_source(layer), masks=tuple(masks))
+
+
+def layer_source(layer: Any) -> Source:
+    """Return a layer's file, with any CRS and no-data values that the user has set on it."""
+    from ..core.io.scene import Source
+
     crs = None
     if layer.crs().isValid() and layer.crs() != layer.dataProvider().crs():
         crs = layer.crs().toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED_GDAL)
-    return Source(name, crs, _nodata(layer), tuple(masks))
+    return Source(file_of(layer, None), crs, _nodata(layer))
 
 
 def _further(values: Values) -> Iterator[tuple[Any, str]]:

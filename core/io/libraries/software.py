@@ -192,11 +192,13 @@ def _profile_spectrum(
 ) -> Spectrum:
     try:
         values = np.array(profile["y"], float)
-        x, good = (np.array(profile.get(key) or values * np.nan, float) for key in ("x", "bbl"))
-        if values.ndim == 1 and values.size and values.shape == x.shape == good.shape:
-            centres = to_nanometres(str(profile.get("xUnit") or ""), x)[0]
+        x, good, fwhm = (
+            np.array(profile.get(key) or values * np.nan, float) for key in ("x", "bbl", "fwhm")
+        )
+        if values.ndim == 1 and values.size and values.shape == x.shape == good.shape == fwhm.shape:
+            centres, widths = to_nanometres(str(profile.get("xUnit") or ""), x, fwhm)
             spectrum = sampled(name, centres, np.where(good == 0, np.nan, values))
-            return replace(spectrum, attributes=described)
+            return replace(spectrum, widths=widths, attributes=described)
     except (TypeError, ValueError, OverflowError):
         pass
     raise InputError(
