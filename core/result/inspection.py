@@ -67,7 +67,8 @@ class Pixel:
         return self.parts.sum(axis=1)
 
 
-def _centre(grid: Grid, row: int, column: int) -> Place:
+def pixel_centre(grid: Grid, row: int, column: int) -> Place:
+    """Return the centre of a pixel, where QGIS draws it."""
     x, y = grid.locate(column + 0.5, row + 0.5)
     # QGIS draws a raster that has no georeferencing downwards from 0.
     return Place(x, y if grid.transform else -y, grid.crs.to_wkt() if grid.crs else None)
@@ -181,7 +182,12 @@ class Inspection:
                     bounds = np.array([maps[key] for key in BOUNDS]) if BOUNDS[0] in maps else None
                     spectra = self._spectra(number, window, maps["abundance"])
                     return Pixel(
-                        _centre(grid, row, column), row, column, maps["abundance"], bounds, *spectra
+                        pixel_centre(grid, row, column),
+                        row,
+                        column,
+                        maps["abundance"],
+                        bounds,
+                        *spectra,
                     )
         return None
 
@@ -231,7 +237,7 @@ class Inspection:
         """Return a few of each material's purest pixels, with the material's index."""
         found = purest_pixels(self.result, self.monitor.early_progress("searching"))
         return [
-            (k, _centre(self.result.scenes[number].grid, row, column))
+            (k, pixel_centre(self.result.scenes[number].grid, row, column))
             for k, number, row, column in found
         ]
 

@@ -12,6 +12,7 @@ from qgis.PyQt.QtCore import QTimer, QUrl
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QFileDialog
 
+from ...core.dependencies import complaint
 from ...core.notices import RRLbSError
 from ...processing_provider.dialog import can_be_scene, selected_scene
 from ...processing_provider.groups import meanings, title_of
@@ -21,11 +22,12 @@ from . import project, runs, samples
 from .charts import INK
 from .figure import figure_of
 from .plots_tab import PlotsTab
+from .spectra import SpectraTab
 from .widgets import Controls, scrolling
 
 NO_RESULT = (
-    "Select a scene and press Map cover, run Unmix a scene from the Processing Toolbox, or open a "
-    "result folder."
+    "Click a scene to see its spectra. To map it, press Map cover, or run Unmix a scene from the "
+    "Processing Toolbox."
 )
 PROGRESS = "The status bar shows the progress, and can cancel it."
 
@@ -39,7 +41,7 @@ class Panel(QgsDockWidget):
         self.iface = iface
         self.project, self.canvas = QgsProject.instance(), iface.mapCanvas()
         self.ui, self.reader = Controls(), runs.Reader(self)
-        self.plots = PlotsTab(self)
+        self.plots, self.spectra = PlotsTab(self), SpectraTab(self)
         self.setWidget(scrolling(self.ui, self.plots.stepper.form))
         self.tool = QgsMapToolEmitPoint(self.canvas)
         self.tool.setButton(self.ui.pick)
@@ -73,6 +75,8 @@ class Panel(QgsDockWidget):
             (self.project.layersAdded, self._follow_project_soon),
             (self.project.layersRemoved, self._follow_project_soon),
             (self.project.cleared, self._reset),
+            (self.project.cleared, self.spectra.forget_scenes),
+            (self.canvas.destinationCrsChanged, self.spectra.marker.redraw),
             (self.canvas.destinationCrsChanged, self._pixel_marker.redraw),
             (self.canvas.destinationCrsChanged, self._candidate_markers.redraw),
         ]
@@ -87,6 +91,7 @@ class Panel(QgsDockWidget):
             (self.ui.save.clicked, self._save_as),
             (self.ui.dates.activated, self._choose_date),
             (self.ui.through.clicked, self.ui.choose_chart),
+            (self.ui.tabs.currentChanged, self._follow_tab),
             (self.ui.pick.toggled, self._show_hint),
             (self.ui.maps.activated, self._show_map),
             (self.ui.figure.clicked, self._make_figure),
@@ -112,6 +117,7 @@ class Panel(QgsDockWidget):
         self._project_timer.stop()
         self._date_timer.stop()
         self.plots.shut_down()
+        self.spectra.shut_down()
         self.stop_picking()
         self.tool.deleteLater()
         self._reset()
@@ -126,6 +132,7 @@ class Panel(QgsDockWidget):
         if self.run:
             self.run.abandon()
         self.run, self._listed = None, []
+        self.spectra.show_pixel(None)
         self.show_result(None)
 
     def _follow_project(self) -> None:
@@ -165,7 +172,7 @@ class Panel(QgsDockWidget):
         self.ui.explain([])
         self.plots.refresh()
         self.ui.table.show_materials([], [], [])
-        self.ui.plot.set_bands([], [])
+        self.ui.plot.zoom_to(None)
         self.ui.sample_class.clearEditText()
         self.ui.maps.clear()
         self._show_candidates([])
@@ -179,13 +186,14 @@ class Panel(QgsDockWidget):
         )
 
     def _on_opened(self, inspection: Any, add: bool, notes: tuple[str, ...]) -> None:
-        self.whole, found, self._adding = inspection, inspection.result.materials, False
+        if self.spectra.in_front:  # that tab hides the result
+            self.ui.tabs.setCurrentIndex(0)
+        self.whole, self._adding = inspection, False
         if add:
             self.source = project.add_result(self.project, inspection.result)
             self._listed = list(project.results(self.project))
             self._corrected_ids = project.latest_check(self.project, self.source)
         project.remember(self.project, str(self.source))
-        self.ui.plot.set_bands(found.wavelengths.tolist(), (found.reasons != "").tolist())
         registry = QgsApplication.processingRegistry()
         job = registry.algorithmById(f"rrlbs:{inspection.result.record['job']}")
         self.ui.warnings.list(
@@ -339,6 +347,7 @@ class Panel(QgsDockWidget):
         has_scene = None not in shown.sources if shown else self.source is None
         ui.cover.setEnabled(self.run is None and has_scene and self._class_count != 1)
         self.plots.update_buttons()
+        self.spectra.update_buttons()
 
     # Pixels
 
@@ -351,13 +360,39 @@ class Panel(QgsDockWidget):
     def stop_picking(self) -> None:
         """Release the map tool, and remove the markers."""
         self.canvas.unsetMapTool(self.tool)
+        self.spectra.show_pixel(None)
         self._show_candidates([])
         self._show_pixel(None)
 
     def _on_map_clicked(self, point: Any) -> None:
         crs = self.canvas.mapSettings().destinationCrs()
         wkt = crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED_GDAL) or None
-        self._read_pixel((point.x(), point.y(), wkt))
+        place = point.x(), point.y(), wkt
+        scene = self.spectra.scene_at(place)
+        if scene is not None:
+            self.spectra.read_pixel(scene, place)
+        elif self.spectra.in_front or self.source is None:
+            self.spectra.show_pixel(None)
+            self.ui.caption.setText("There is no scene there.")
+        else:
+            self._read_pixel(place)
+
+    def _follow_tab(self) -> None:
+        """Lend the chart and the room of the result's table to the Spectra tab, while in front."""
+        in_front = self.spectra.in_front
+        if in_front != self.ui.of_result.isHidden():
+            self.ui.of_result.setVisible(not in_front)
+            self.spectra.ui.body.setVisible(in_front)
+            self.ui.choose_chart()
+            self.ui.plot.zoom_to(None)
+            self.spectra.show_pixel(None)
+            self._show_pixel(None)
+
+    def has_packages(self) -> bool:
+        """Say whether files can be read. If not, tell the user what to install."""
+        if missing := complaint():
+            self.ui.say(missing)
+        return not missing
 
     def _read_pixel(self, place: tuple[float, float, str | None]) -> None:
         shown = self.inspection
@@ -381,6 +416,8 @@ class Panel(QgsDockWidget):
 
     def _show_hint(self) -> None:
         """Say which pixel is shown, or what can be clicked."""
+        if self.spectra.in_front:
+            return self.spectra.draw()
         pixel, text = self.pixel, ""
         if pixel is not None:
             text = f"Row {pixel.row}, column {pixel.column}"
@@ -396,7 +433,9 @@ class Panel(QgsDockWidget):
             shares = ([area.percent / 100 for area in scene.areas] for scene in result.scenes)
             self.ui.chart_dates("Shares of the scene, as mapped", result, list(zip(*shares)))
         self._show_hint()
-        self.ui.chart_spectra(self.inspection.result.materials if self.inspection else None, pixel)
+        if not self.spectra.in_front:
+            materials = self.inspection.result.materials if self.inspection else None
+            self.ui.chart_spectra(materials, pixel)
         self.ui.table.show_pixel(pixel)
         self._pixel_marker.show([] if pixel is None else [(pixel.centre, INK)])
         self._update()

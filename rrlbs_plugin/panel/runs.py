@@ -11,7 +11,6 @@ import re
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
-from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -43,6 +42,7 @@ class Reader(QObject):
     """Runs queries on a result in a background thread.
 
     A query is dropped if a newer one has the same callback, or if its result has been closed.
+    Work that needs no result takes its turn in the same thread.
     """
 
     failed = pyqtSignal(str)
@@ -53,6 +53,8 @@ class Reader(QObject):
         self._thread = ThreadPoolExecutor(1, "rrlbs-panel")
         #: For each callback, the query whose answer it waits for.
         self._waiting: dict[Callable[[Any], None], Callable[[], Any]] = {}
+        #: The callbacks of work that goes on when the result is closed.
+        self._lasting: set[Callable[[Any], None]] = set()
         #: Goes up each time a result is closed, which cancels any reading of that result.
         self._generation = 0
         # Only the background thread uses these two.
@@ -90,15 +92,21 @@ class Reader(QObject):
         """Call `question` on the open `Inspection`, and `then` with its answer."""
         self._submit(lambda: question(self._inspection), then)
 
+    def do(self, work: Callable[[], Any], then: Callable[[Any], None]) -> None:
+        """Call `work`, and `then` with its answer, whichever result is shown meanwhile."""
+        self._lasting.add(then)
+        self._submit(work, then)
+
     def close(self) -> None:
         """Stop reading, and close the result's files."""
         self._generation += 1
-        self._waiting.clear()
+        self._waiting = {then: self._waiting[then] for then in self._lasting}
         self._thread.submit(self._cleanup.close)
 
     def shut_down(self) -> None:
         """End the thread, without waiting for it."""
         self.close()
+        self._ended.disconnect(self._deliver)
         self._thread.shutdown(wait=False)
 
     def _submit(self, work: Callable[[], Any], then: Callable[[Any], None]) -> None:
@@ -118,6 +126,7 @@ class Reader(QObject):
         if self._waiting.get(then) is not work:
             return
         del self._waiting[then]
+        self._lasting.discard(then)
         if not isinstance(answer, Exception):
             return then(answer)
         self.failed.emit(str(answer))
@@ -315,16 +324,22 @@ def _locate_labels(name: str, folders: Sequence[Path]) -> str:
     """Return the file or folder that a run's labels came from, which may have moved with it.
 
     What moved together keeps the end of its path, so the longest end that is in one of the
-    `folders` around the result wins.
+    `folders` around the result wins. Of equals, only the first folder's is taken on trust.
     """
     file, bar, part = name.partition("|")
     if Path(file).exists():
         return name
     parts = _path_parts(file)
-    for start, folder in product(range(len(parts)), folders):
-        moved = folder.joinpath(*parts[start:])
-        if os.path.exists(moved):
-            return f"{moved}{bar}{part}"
+    for start in range(len(parts)):
+        places = [folder.joinpath(*parts[start:]) for folder in folders]
+        found = list(dict.fromkeys(filter(os.path.exists, places)))
+        if len(found) == 1 or places[0] in found:
+            return f"{found[0]}{bar}{part}"
+        if found:
+            raise InputError(
+                f"This map learnt from {name}, which may now be {found[0]} or {found[1]}. Put the "
+                "right one beside the project."
+            )
     raise InputError(
         f"This map learnt from {name}, which has moved or is gone. Put it beside the project, or "
         "run Map cover classes from the Toolbox with the plots."

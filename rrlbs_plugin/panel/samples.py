@@ -111,8 +111,9 @@ def _create_layer(project: Any, folder: Path, crs: Any) -> Any:
 
 def point_in(place: Any, crs: Any, project: Any) -> Any:
     """Return one of the core's `Place`s as a point in this CRS."""
-    place_crs = QgsCoordinateReferenceSystem.fromWkt(place.crs or "")
-    return QgsCoordinateTransform(place_crs, crs, project).transform(QgsPointXY(place.x, place.y))
+    x, y, wkt = place
+    place_crs = QgsCoordinateReferenceSystem.fromWkt(wkt or "")
+    return QgsCoordinateTransform(place_crs, crs, project).transform(QgsPointXY(x, y))
 
 
 def mark(

@@ -63,7 +63,8 @@ def label() -> QLabel:
     return made
 
 
-def _combo_box(tip: str) -> QComboBox:
+def combo_box(tip: str) -> QComboBox:
+    """Return a list that long names do not widen."""
     choice = _ElidingComboBox()
     choice.view().setTextElideMode(Qt.TextElideMode.ElideMiddle)
     choice.setToolTip(tip)
@@ -241,7 +242,7 @@ class Controls(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.results = _combo_box("The results in this project")
+        self.results = combo_box("The results in this project")
         self.open = button("Open…", "Add a result folder to the project")
         self.save = button("Save…", "Keep this temporary result in a folder of your choice")
         self.report = button("Report", "Show this result's report in the browser")
@@ -252,7 +253,7 @@ class Controls(QWidget):
         self.status.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.warnings = _WarningsButton()
         self.warnings.clicked.connect(self._list_warnings)
-        self.dates = _combo_box("The date that the map, the table and the buttons are of")
+        self.dates = combo_box("The date that the map, the table and the buttons are of")
         self.through = button(
             "Through the dates", "Chart the fractions on each date, or else the spectra"
         )
@@ -262,17 +263,17 @@ class Controls(QWidget):
         self.meaning = label()
         self.apply = button("Apply names", "Write a new result, adding up materials of one name")
         self.figure = button("Make figure", "Lay the maps and areas out on a page, to print")
-        self.maps = _combo_box("The map to show")
+        self.maps = combo_box("The map to show")
         self.caption = label()
         self.pick = button("Pick a pixel", "Click the map to see a pixel's spectrum")
         self.pick.setCheckable(True)
         self.plot, self.dates_plot = SpectrumPlot(), DatesPlot()
-        self.sample_class = _combo_box("Choose or type the class of this pixel")
+        self.sample_class = combo_box("Choose or type the class of this pixel")
         self.sample_class.setEditable(True)
         self.sample_class.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
         self.sample_class.lineEdit().setPlaceholderText("Class")
         self.mark = button("Mark this pixel", "Add it to the layer Samples, with this class")
-        self.candidates = _combo_box("Choose one to look at it")
+        self.candidates = combo_box("Choose one to look at it")
         self.suggest = button("Suggest", "Find each material's purest pixels, by the guidance")
         self.mark_all = button("Mark all", "Add them all as samples, with the names in the table")
         self.marked = label()
@@ -298,10 +299,14 @@ class Controls(QWidget):
         layout.addLayout(row(self.results, self.open, self.save, self.report))
         layout.addWidget(self.warnings)
         layout.addWidget(self._messages)
-        layout.addLayout(row(self.dates, self.through))
-        layout.addWidget(self.table)
-        layout.addWidget(self.meaning)
-        layout.addLayout(row(self.maps, self.apply, self.figure))
+        self.of_result = QWidget()
+        rows = column(self.of_result)
+        rows.setContentsMargins(0, 0, 0, 0)
+        rows.addLayout(row(self.dates, self.through))
+        rows.addWidget(self.table)
+        rows.addWidget(self.meaning)
+        rows.addLayout(row(self.maps, self.apply, self.figure))
+        layout.addWidget(self.of_result)
         layout.addLayout(row(self.caption, self.pick))
         layout.addWidget(self.plot, 1)
         layout.addWidget(self.dates_plot, 1)
@@ -323,6 +328,7 @@ class Controls(QWidget):
     def choose_chart(self) -> None:
         """Show the chart of the dates, or that of the spectra."""
         of_dates = bool(self.dates.count()) and self.through.isChecked()
+        of_dates = of_dates and not self.of_result.isHidden()
         self.plot.setVisible(not of_dates)
         self.dates_plot.setVisible(of_dates)
 
@@ -330,6 +336,7 @@ class Controls(QWidget):
         """Chart a pixel's spectrum and its parts, or with no pixel the materials' endmembers."""
         curves = []
         if materials is not None:
+            self.plot.set_bands(materials.wavelengths.tolist(), (materials.reasons != "").tolist())
             spectra = materials.endmembers if pixel is None else pixel.parts
             curves = list(map(Curve, spectra.T.tolist(), materials.colours))
         if pixel is not None:
