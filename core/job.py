@@ -77,6 +77,8 @@ class Argument:
     parameter: str = ""
     advanced: bool = False
     hidden: bool = False
+    #: Whether the tool's own dialog shows it. The model builder keeps only what is not `hidden`.
+    in_dialog: bool = True
     #: The one front end that offers it, if not both do.
     only: FrontEnd | None = None
 

@@ -183,7 +183,7 @@ class Options:
         "rrlbs is the one to use. The others are the paper's algorithm as printed and the "
         "methods that it is compared with.",
         choices=METHODS,
-        hidden=True,
+        in_dialog=False,
     )
     seed: int = option(
         0,
@@ -202,7 +202,7 @@ class Options:
         low=0,
         high=1e6,
         aliases=("--lambda",),
-        hidden=True,
+        in_dialog=False,
     )
     sigma: float | None = option(
         None,
@@ -212,7 +212,7 @@ class Options:
         "unlike in the initial guidance. The scene's median if not given.",
         low=1e-30,
         high=1e30,
-        hidden=True,
+        in_dialog=False,
     )
     max_iterations: int = option(
         1000,
@@ -229,7 +229,7 @@ class Options:
         "Stop once the objective changes by less than this share in an iteration.",
         low=0,
         high=1,
-        hidden=True,
+        in_dialog=False,
     )
     guidance_interval: int = option(
         10,
@@ -238,7 +238,7 @@ class Options:
         "Relearn the guidance after this many iterations.",
         low=1,
         high=1000,
-        hidden=True,
+        in_dialog=False,
     )
     starts: int = option(
         8,
@@ -247,7 +247,7 @@ class Options:
         "Independent starts, of which rrlbs keeps the best.",
         low=1,
         high=64,
-        hidden=True,
+        in_dialog=False,
     )
     init: str | None = option(
         None,
@@ -256,7 +256,7 @@ class Options:
         "Where the first endmembers come from. If not given, clusters for rrlbs and vca for the "
         "other methods.",
         choices=("clusters", "vca"),
-        hidden=True,
+        in_dialog=False,
     )
     loss_power: float = option(
         1.0,
@@ -266,7 +266,7 @@ class Options:
         "is least squares.",
         low=0.1,
         high=2,
-        hidden=True,
+        in_dialog=False,
     )
     guidance_mode: str = option(
         "learned",

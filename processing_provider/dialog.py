@@ -261,6 +261,26 @@ def _fold_copies(algorithm: Any, wrappers: dict[str, Any]) -> None:
     box.setCollapsed(True)
 
 
+def _hide_experiments(algorithm: Any, wrappers: dict[str, Any]) -> None:
+    """Hide what only serves experiments. A value from the history stays in view."""
+    for argument in algorithm.job.arguments_in("qgis"):
+        wrapper = None if argument.in_dialog else wrappers.get(argument.parameters[0])
+        if wrapper is not None:
+            _show_if_set(wrapper)
+
+
+def _show_if_set(wrapper: Any) -> None:
+    default, widgets = wrapper.parameterValue(), (wrapper.wrappedLabel(), wrapper.wrappedWidget())
+
+    def show(_wrapper: Any) -> None:
+        for widget in widgets if wrapper.parameterValue() != default else ():
+            widget.show()
+
+    for widget in widgets:
+        widget.hide()
+    wrapper.widgetValueHasChanged.connect(show)
+
+
 def _dialog_class() -> Any:
     """Return the class of Processing's dialog, which is not part of QGIS's stable interface."""
     for module, name in _DIALOG_CLASSES:
@@ -314,6 +334,7 @@ def guided_dialog(algorithm: Any, parent: Any) -> Any:
     if "CLASSES" in wrappers:
         _ClassFields(wrappers)
     _fold_copies(algorithm, wrappers)
+    _hide_experiments(algorithm, wrappers)
     return dialog
 
 

@@ -419,10 +419,8 @@ def test_messages_name_the_dialogs_labels_and_experiments_are_hidden(app, scene,
     assert "--" not in feedback.textLog()
     parameters = app.processingRegistry().algorithmById("rrlbs:unmix").parameterDefinitions()
     hidden = {p.name() for p in parameters if p.flags() & p.Flag.FlagHidden}
-    assert hidden == {
-        *("METHOD", "SPARSITY", "SIGMA", "TOLERANCE", "GUIDANCE_INTERVAL", "STARTS", "INIT"),
-        *("LOSS_POWER", "GUIDANCE_MODE", "TRUST_ALL_BANDS", "NO_REFINE"),
-    }
+    # The model builder drops a hidden parameter from a stored step that is edited.
+    assert hidden == {"GUIDANCE_MODE", "TRUST_ALL_BANDS", "NO_REFINE"}
 
 
 def test_every_flag_in_a_message_has_a_label(app):
@@ -439,6 +437,8 @@ def test_every_flag_in_a_message_has_a_label(app):
         label = with_labels(Notice("any", f"use --{name.replace('_', '-')}"), cover)
         if spec.hidden and name in cover.job.options:
             assert label == f"use {name.upper()} in a script"
+        elif not spec.in_dialog and name in cover.job.options:
+            assert label == f"use {name.upper()} in a script or a model"
         else:
             assert label.startswith(f"use “{spec.label}") or name == "mask"
 
