@@ -28,6 +28,7 @@ from qgis.PyQt.QtWidgets import QComboBox, QLineEdit, QVBoxLayout
 
 from ..core.dependencies import complaint
 from ..core.notices import RRLbSError
+from ..core.options import OPTIONS
 from .groups import (
     PLOTS_PROPERTY,
     RESULT_PROPERTY,
@@ -261,12 +262,11 @@ def _fold_copies(algorithm: Any, wrappers: dict[str, Any]) -> None:
     box.setCollapsed(True)
 
 
-def _hide_experiments(algorithm: Any, wrappers: dict[str, Any]) -> None:
+def _hide_experiments(wrappers: dict[str, Any]) -> None:
     """Hide what only serves experiments. A value from the history stays in view."""
-    for argument in algorithm.job.arguments_in("qgis"):
-        wrapper = None if argument.in_dialog else wrappers.get(argument.parameters[0])
-        if wrapper is not None:
-            _show_if_set(wrapper)
+    for option in OPTIONS.values():
+        if not option.in_dialog and option.parameters[0] in wrappers:
+            _show_if_set(wrappers[option.parameters[0]])
 
 
 def _show_if_set(wrapper: Any) -> None:
@@ -334,7 +334,7 @@ def guided_dialog(algorithm: Any, parent: Any) -> Any:
     if "CLASSES" in wrappers:
         _ClassFields(wrappers)
     _fold_copies(algorithm, wrappers)
-    _hide_experiments(algorithm, wrappers)
+    _hide_experiments(wrappers)
     return dialog
 
 

@@ -281,7 +281,7 @@ def with_labels(notice: Notice, algorithm: Any) -> str:
             return f"“{OPTIONS[name].label if name in OPTIONS else name.capitalize()}”"
         if is_hidden(parameter):
             return f"{parameter.name()} in a script"
-        if argument and not argument.in_dialog:
+        if name in OPTIONS and not OPTIONS[name].in_dialog:
             return f"{parameter.name()} in a script or a model"
         place = " under Advanced Parameters" if is_advanced(parameter) else ""
         return f"“{parameter.description()}”{place}"

@@ -159,6 +159,18 @@ def open_dialog(app, project, monkeypatch):
     return open_dialog
 
 
+def test_options_for_experiments_show_only_when_they_are_set(open_dialog):
+    dialog = open_dialog("unmix")
+    wrappers = dialog.mainWidget().wrappers
+    dialog.setParameters({"STARTS": 2, "TOLERANCE": 1e-4, "METHOD": 0})  # as the history does
+    assert not wrappers["STARTS"].wrappedWidget().isHidden()
+    assert not wrappers["SEED"].wrappedWidget().isHidden()
+    for name in ("METHOD", "TOLERANCE", "SPARSITY"):
+        assert (
+            wrappers[name].wrappedWidget().isHidden() and wrappers[name].wrappedLabel().isHidden()
+        )
+
+
 def box_of(dialog, name):
     from qgis.PyQt.QtWidgets import QLineEdit
 
