@@ -236,7 +236,8 @@ class Algorithm(QgsProcessingAlgorithm):
 
 def _first_scene_note(result: Result) -> list[str]:
     """Return a line that says which scene the raster outputs show, if they do not show all."""
-    if len(result.scenes) == 1 or result.mosaics:
+    # For change, the first date's maps are what is expected.
+    if len(result.scenes) == 1 or result.mosaics or result.changes:
         return []
     cause = "are dates" if result.are_dates else "are not adjacent tiles on one grid"
     return [
@@ -277,11 +278,11 @@ class MappingAlgorithm(Algorithm):
         from ..core.result.display import views_of
 
         self.result: Result = super().call(keywords, monitor)
-        is_used = self.in_model or keywords["destinations"].copies.keys() & RASTERS.keys()
-        # For change, the first date's maps are what is expected.
-        if is_used and not self.result.changes:
-            for text in _first_scene_note(self.result):
+        self._notes = _first_scene_note(self.result)
+        if self.in_model or keywords["destinations"].copies.keys() & RASTERS.keys():
+            for text in self._notes:  # a warning, since a later step or file has that scene alone
                 monitor.warn("first-scene-only", text)
+            self._notes = []
         self._warnings = most_severe_first(monitor.warnings)
         if qgis.utils.iface is not None and not self.in_model:
             views_of(self.result, no_progress)  # here, so that loading does not hold up the window
@@ -290,7 +291,7 @@ class MappingAlgorithm(Algorithm):
     def summary(self, found: Result) -> list[str]:
         # The log's font is proportional, so the command's tables would not line up.
         place = f"The whole result is in {found.folder}"
-        return [*groups.result_lines(found), *_first_scene_note(found), place]
+        return [*groups.result_lines(found), *self._notes, place]
 
     def files(self, found: Result) -> dict[str, Path]:
         """Return the folder and all its files, named or not. A map of tiles is their mosaic."""
