@@ -42,6 +42,7 @@ from .options import READING_OPTIONS, Options
 from .outputs import SCENE_RECORD, SHARED_FILES, outputs_of
 from .result.areas import Totals
 from .result.destinations import Destinations, folder_names
+from .result.display import views_of
 from .result.record import command, input_record, run_record
 from .result.result import Files, Result, SceneResult
 from .result.sinks import FileSink, write_scene
@@ -274,6 +275,7 @@ def map_archive(
     monitor = runner.monitor
     destinations = replace(destinations, folder=Path(os.path.abspath(destinations.folder)))
     inputs: list[Any] = [*model_files, *(file for scene in scenes for file in scene.info.files)]
+    was_shown = destinations.was_shown()
     with staged(inputs, overwrite=True) as staging:
         scratch = staging.scratch_file(destinations.folder).parent
         # Before anything is removed, so that a wrong model costs no earlier result.
@@ -307,6 +309,8 @@ def map_archive(
         result = sink.finish(
             Result(model.materials, record, sink.scenes, model=model, basis=job.basis)
         )
+    if was_shown:
+        views_of(result, no_progress)
     if failed:
         raise InputError(
             f"{len(failed):,} of the {len(failed) + len(done):,} scenes could not be mapped, such "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
 from itertools import chain, count, takewhile
 from pathlib import Path
@@ -141,6 +142,8 @@ def _add_view(
     project: Any, group: Any, result: Result, view: View, abundance: Any, suffix: str
 ) -> None:
     """Add the maps of a scene, a mosaic or a date. Each layer's name ends with `suffix`."""
+    from ..core.result.mosaic import path_from
+
     materials, stack = result.materials, view.rasters["abundance"]
     legend = list(zip(materials.names, materials.colours))
     # On top, so that ticking one shows it. Ticking another unticks it.
@@ -153,8 +156,7 @@ def _add_view(
     abundance.setName(f"Abundance{suffix}")
     abundance.setCustomProperty(_SUFFIX_PROPERTY, suffix)
     for key in view.rasters.keys() & _ON_REQUEST:
-        path = view.rasters[key]  # kept as a name if it can be, so that the result can be moved
-        place = path.name if path.parent == stack.parent else str(path)
+        place = path_from(stack.parent, view.rasters[key])
         abundance.setCustomProperty(_FILE_PROPERTY.format(key), place)
     styles.of_raster("abundance", legend)(abundance, project)
     _add(project, more, abundance, "abundance")
@@ -181,7 +183,7 @@ def suffix_in(view: Any) -> str:
 def maps_on_request(view: Any) -> dict[str, Path]:
     """Return the file of each of a view's maps that can be added and has no layer, by its key."""
     return {
-        key: Path(stack.source()).parent / place
+        key: Path(os.path.normpath(Path(stack.source()).parent / place))
         for stack in layers_in(view, "abundance")
         for key in _ON_REQUEST
         if (place := stack.customProperty(_FILE_PROPERTY.format(key))) and not layers_in(view, key)

@@ -8,6 +8,8 @@ from __future__ import annotations
 
 import json
 import os
+import zlib
+from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,6 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..model.materials import Materials
+from ..notices import InputError
 from .result import Files, Result
 
 
@@ -38,17 +41,31 @@ def request_of(record: dict[str, Any]) -> dict[str, Any]:
     return kept | {"mean_spectra": record.get("mean_spectra", averaged)}
 
 
-def as_text(result: Result, number: int) -> str:
-    """Return the text for the raster of the input with this number, or for the tiles' mosaic."""
+def checksum(path: Path) -> int:
+    """Return the CRC-32 of a file."""
+    total = 0
+    with path.open("rb") as file:
+        while block := file.read(2**20):
+            total = zlib.crc32(block, total)
+    return total
+
+
+def as_text(result: Result, number: int, checksums: Sequence[int] = ()) -> str:
+    """Return the text for the raster of the input with this number, or for the tiles' mosaic.
+
+    A mosaic stands for its tiles only while their abundances have these `checksums`.
+    """
     names = (entry.name for entry in fields(Materials))
     materials = {name: np.asarray(getattr(result.materials, name)).tolist() for name in names}
     files = [
         {key: os.path.abspath(path) for key, path in group.items()}
         for group in (result.files, *(scene.files for scene in result.scenes))
     ]
-    parts = {"findings": materials, "record": request_of(result.record), "stems": result.stems}
+    parts: dict[str, Any] = {"findings": materials, "stems": result.stems}
+    parts["record"] = request_of(result.record)
     if result.mosaics:
         parts["mosaic"] = os.path.abspath(result.mosaics["abundance"])
+        parts["checksums"] = list(checksums)
     return json.dumps(parts | {"files": files, "number": number})
 
 
@@ -73,6 +90,12 @@ def from_text(text: str, raster: Path) -> Index:
     shared, *each = (
         {key: located(path) for key, path in group.items()} for group in parts["files"]
     )
+    for files, expected in zip(each, parts.get("checksums", ())):
+        if files["abundance"].exists() and checksum(files["abundance"]) != expected:
+            raise InputError(
+                f"{raster} is a mosaic of tiles, and {files['abundance']} has been replaced since. "
+                "Give the result's folder for the new maps, or run it again."
+            )
     return Index(
         Materials(**materials), request_of(parts["record"]), shared, list(zip(parts["stems"], each))
     )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ..outputs import CLASS_FILE, MOSAIC_FILES, RASTERS, SCENE_FILES, SCENE_RECORD, SHARED_FILES
@@ -95,6 +95,11 @@ class Destinations:
         for folder in dict.fromkeys(file.parent for file in files):
             files += [path for path in folder.glob("*.vrt") if CLASS_FILE.fullmatch(path.name)]
         return files
+
+    def was_shown(self) -> bool:
+        """Say whether the result in the folder has class layers, to which a project may refer."""
+        earlier = replace(self, overwrite=True).earlier_results()
+        return any(CLASS_FILE.fullmatch(path.name) for path in earlier)
 
 
 def folder_beside(output: Path) -> Path:

@@ -23,10 +23,10 @@ from ..monitor import Progress, subprogress
 from ..notices import OutputError
 from ..outputs import MOSAIC_FILES, SCENE_FILES, dominant_material
 from .destinations import folder_names
-from .mosaic import mosaic_places, mosaic_text
+from .mosaic import mosaic_places, mosaic_text, path_from
 from .result import Files, Result, SceneResult, strips_of
-from .sinks import new_raster
 from .staging import staged
+from .writer import new_raster
 
 _GEOREFERENCING = ("SRS", "GeoTransform", "GCPList")
 
@@ -77,15 +77,12 @@ def _band_texts(raster: Path, folder: Path, names: Sequence[str]) -> Iterator[st
     for element in list(root):
         if element.tag not in _GEOREFERENCING and element.get("domain") != "RPC":
             root.remove(element)
-    # A relative path lets the project move. A temporary folder may be on another drive.
-    is_near = raster.parts[:2] == folder.parts[:2]
-    path = Path(os.path.relpath(raster, folder)).as_posix() if is_near else str(raster)
-    add = ElementTree.SubElement
+    path, add = path_from(folder, raster), ElementTree.SubElement
     band = add(root, "VRTRasterBand", dataType="Float32", band="1")
     description = add(band, "Description")
     add(band, "NoDataValue").text = "nan"
     source = add(band, "SimpleSource")
-    add(source, "SourceFilename", relativeToVRT=str(int(is_near))).text = path
+    add(source, "SourceFilename", relativeToVRT=str(int(not os.path.isabs(path)))).text = path
     source_band = add(source, "SourceBand")
     for number, name in enumerate(names, 1):
         description.text, source_band.text = name, str(number)
@@ -126,6 +123,10 @@ def _views(result: Result, folder: Path, progress: Progress) -> list[View]:
     mosaics = {key: folder / MOSAIC_FILES[key] for key in keys}
     with staged([], overwrite=True) as staging:
         for key, path in mosaics.items():
+            # Only a mosaic in the result's own folder can stand for the result.
+            if folder != result.folder and (own := result.folder / path.name).exists():
+                mosaics[key] = own
+                continue
             tiles = [rasters[key] for rasters in scenes]
             text = mosaic_text(folder, tiles, grids, places, tiles[0])
             if not (path.exists() and path.read_text("utf-8") == text):

@@ -56,6 +56,16 @@ def mosaic_places(grids: Sequence[Grid]) -> list[tuple[int, int]] | None:
     return [(int(row), int(column)) for row, column in starts] if adjacent else None
 
 
+def path_from(folder: Path, file: Path) -> str:
+    """Return a path that is relative, so that both can move, unless they are far apart.
+
+    A temporary folder may be on another drive than a result.
+    """
+    folder, file = Path(os.path.abspath(folder)), Path(os.path.abspath(file))
+    is_near = file.is_relative_to(folder) or file.parts[:2] == folder.parts[:2]
+    return Path(os.path.relpath(file, folder)).as_posix() if is_near else str(file)
+
+
 def _element(parent: Any, tag: str, text: object = None, **attributes: object) -> Any:
     child = ElementTree.SubElement(parent, tag, {k: str(v) for k, v in attributes.items()})
     child.text = None if text is None else str(text)
@@ -95,8 +105,8 @@ def mosaic_text(
                 _element(table, "Entry", c1=red, c2=green, c3=blue, c4=alpha)
         for path, grid, (top, left) in list(zip(rasters, grids, places))[::-1]:
             source = _element(band, "ComplexSource")
-            relative = Path(os.path.relpath(path, folder)).as_posix()
-            _element(source, "SourceFilename", relative, relativeToVRT=1)
+            name = path_from(folder, path)
+            _element(source, "SourceFilename", name, relativeToVRT=int(not os.path.isabs(name)))
             _element(source, "SourceBand", number)
             size = {"xSize": grid.width, "ySize": grid.height}
             _element(source, "SrcRect", xOff=0, yOff=0, **size)

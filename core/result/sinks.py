@@ -22,20 +22,21 @@ from ..io.grid import Grid
 from ..mapping import Stream
 from ..model.materials import Materials
 from ..model.storage import model_to_text
-from ..monitor import Monitor, Progress
+from ..monitor import Monitor, Progress, no_progress
 from ..outputs import EVALUATION_FOLDER, MOSAIC_FILES, OUTPUTS, RASTERS
 from ..threads import concurrently
 from ..unmixing.guidance import rescale
 from .areas import Totals, add_up, area_rows, areas_of, with_plots, write_areas, write_dated_areas
-from .description import as_text
+from .description import as_text, checksum
 from .destinations import Destinations, folder_names
+from .display import views_of
 from .mosaic import mosaic_places, mosaic_text
 from .record import stamped
 from .report.write import write_report
 from .result import Files, Result, SceneResult, read_layers, strips_of
 from .staging import Staging, staged
 from .tables import write_rows, write_tables
-from .writer import STALE_SIDECARS, RasterWriter, check_raster
+from .writer import STALE_SIDECARS, RasterWriter, check_raster, new_raster
 
 
 def _rescaled(band: Any) -> Any:
@@ -74,20 +75,6 @@ class MemorySink:
             if result.model and result.model.diagnostics.plots:
                 result.areas = with_plots(result, areas_of(result, progress), self._monitor.warn)
         return result
-
-
-def new_raster(
-    staging: Staging, path: Path, grid: Grid, key: str, materials: Materials
-) -> RasterWriter:
-    """Return the writer of one of `RASTERS`, with its band names and tags."""
-    raster, writer = RASTERS[key], RasterWriter(staging, path, grid)
-    names = list(raster.bands or materials.names)
-    if key == "guidance":
-        names[0] = materials.guidance_name
-    is_class_map = raster.style.kind == "materials"
-    classes = list(zip(materials.names, materials.colours)) if is_class_map else []
-    writer.create(names, classes, raster.dtype, raster.nodata, raster.tags)
-    return writer
 
 
 def write_scene(
@@ -161,6 +148,7 @@ class FileSink:
     ) -> None:
         self.scenes, self.totals = scenes, list[Totals]()
         self.rasters = [key for key in destinations.wanted(RASTERS) if key in outputs]
+        self.finished: Result | None = None
         #: Files of the result that are in their place already, and are not staged.
         self._committed: list[Path] = []
         self._staging, self._destinations, self._monitor = staging, destinations, monitor
@@ -248,6 +236,7 @@ class FileSink:
         )
         for key, part in copy_parts.items():
             shutil.copyfile(parts[key], part)
+        self.finished = result
         return result
 
     def _write_tables(self, result: Result, parts: Files) -> None:
@@ -292,6 +281,8 @@ class FileSink:
     def _write_raster_copies(self, result: Result, mosaics: Files) -> None:
         """Give the scenes their final paths, and copy the `mosaics`, or else the first's maps."""
         source = replace(self.scenes[0])
+        tiles = self.scenes if "abundance" in mosaics else ()
+        checksums = [checksum(tile.files["abundance"]) for tile in tiles]
         for scene, files in zip(self.scenes, self._scene_files):
             scene.files = {k: path for k, path in files.items() if k in scene.files or k == "areas"}
         originals = result.mosaics or self.scenes[0].files
@@ -304,7 +295,7 @@ class FileSink:
             writer = new_raster(self._staging, path, source.grid, key, result.materials)
             for window, layers in strips_of(source, [key], lambda done: self._monitor.check()):
                 writer.write(window, layers[key])
-            description = as_text(result, 0) if key == "abundance" else ""
+            description = as_text(result, 0, checksums) if key == "abundance" else ""
             writer.finish(description, lambda done: self._monitor.check())
 
 
@@ -326,7 +317,10 @@ def open_sink(
     if destinations is None:
         yield MemorySink(scenes, monitor)
         return
+    was_shown = destinations.was_shown()
     with staged(inputs, destinations.overwrite) as staging:
         sink = FileSink(staging, destinations, scenes, monitor, outputs)
         sink.claim_folder()
         yield sink
+    if was_shown and sink.finished:
+        views_of(sink.finished, no_progress)

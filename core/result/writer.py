@@ -21,8 +21,10 @@ from ..arrays import Array
 from ..io import envi, gdal
 from ..io.grid import Grid, strips
 from ..legend import to_rgb
+from ..model.materials import Materials
 from ..monitor import Progress, no_progress
 from ..notices import OutputError
+from ..outputs import RASTERS
 from .destinations import RASTER_FORMATS
 from .overviews import REDUCTION, TILE_SIDE, overview_factors, reduced
 from .staging import Staging
@@ -280,3 +282,17 @@ def _write_class_names(path: Path, names: Sequence[str]) -> None:
     for name in ("no data", *names):
         ElementTree.SubElement(categories, "Category").text = name
     path.write_text(ElementTree.tostring(root, encoding="unicode"), encoding="utf-8")
+
+
+def new_raster(
+    staging: Staging, path: Path, grid: Grid, key: str, materials: Materials
+) -> RasterWriter:
+    """Return the writer of one of `RASTERS`, with its band names and tags."""
+    raster, writer = RASTERS[key], RasterWriter(staging, path, grid)
+    names = list(raster.bands or materials.names)
+    if key == "guidance":
+        names[0] = materials.guidance_name
+    is_class_map = raster.style.kind == "materials"
+    classes = list(zip(materials.names, materials.colours)) if is_class_map else []
+    writer.create(names, classes, raster.dtype, raster.nodata, raster.tags)
+    return writer

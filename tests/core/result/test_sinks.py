@@ -6,12 +6,16 @@ import pytest
 import rasterio
 
 import rrlbs
+from rrlbs.cli.main import main
 from rrlbs.core.jobs.merge import merge
 from rrlbs.core.jobs.unmix import unmix
-from rrlbs.core.monitor import Monitor
+from rrlbs.core.monitor import Monitor, no_progress
 from rrlbs.core.options import Options
 from rrlbs.core.result.destinations import Destinations
-from support import UTM, write_raster, write_spectra
+from rrlbs.core.result.display import views_of
+from rrlbs.core.result.reader import read_result
+from rrlbs.core.result.staging import Staging
+from support import UTM, read_raster, write_raster, write_spectra
 
 NO_WORK = {"on_progress": lambda done, stage: pytest.fail(f"it got as far as {stage}")}
 
@@ -63,3 +67,55 @@ def test_one_worker_reports_progress_within_each_scene_of_an_archive(tmp_path, s
     settings = {"workers": 1, "block_pixels": 100, "progress": lambda done, stage: seen.add(done)}
     rrlbs.apply(scenes, rrlbs.unmix(scene, 3), output=tmp_path / "out", report=False, **settings)
     assert len([done for done in seen if 0 < done < 0.4]) > 3
+
+
+def two_tiles(folder, cube):
+    beside = UTM["transform"] * rasterio.Affine.translation(36, 0)
+    return [
+        write_raster(folder / "west.tif", cube),
+        write_raster(folder / "east.tif", cube[:, ::-1], transform=beside),
+    ]
+
+
+@pytest.mark.parametrize("count", [1, 2])
+@pytest.mark.parametrize("job", ["unmix", "apply"])
+def test_a_projects_layers_outlive_a_new_run(tmp_path, small, count, job):
+    tiles, out = two_tiles(tmp_path, small.cube)[:count], tmp_path / "out"
+    assert main(["unmix", str(tiles[0]), "-k", "3", "-o", str(tmp_path / "model")]) == 0
+    given = ["-k", "3"] if job == "unmix" else ["--model", str(tmp_path / "model")]
+    command = [job, *map(str, tiles), *given, "-o", str(out), "--overwrite", "--no-report"]
+    assert main(command) == 0
+    assert not list(out.glob("abundance.*-*.vrt"))
+    [view] = views_of(read_result(out, Monitor().warn), no_progress)
+    assert main(command) == 0
+    shares = read_raster(view.rasters["abundance"])
+    assert (read_raster(view.by_class["abundance"][1])[0] == shares[1]).all()
+    assert (read_raster(view.rasters["dominant"])[0] == shares.argmax(axis=0) + 1).all()
+
+
+def test_a_saved_mosaic_does_not_stand_for_other_tiles(tmp_path, small):
+    out, copy = tmp_path / "out", tmp_path / "a.tif"
+    tiles = two_tiles(tmp_path, small.cube)
+    unmix(tiles, 3, None, Destinations(out, {"abundance": copy}), Options(), Monitor())
+    assert len(read_result(copy, Monitor().warn).scenes) == 2
+    tiles = two_tiles(tmp_path, small.cube[:, :, ::-1])
+    unmix(tiles, 3, None, Destinations(out, overwrite=True), Options(), Monitor())
+    with pytest.raises(rrlbs.InputError, match="has been replaced since"):
+        read_result(copy, Monitor().warn)
+
+
+def test_tiles_on_a_read_only_disk_are_shown_by_their_own_mosaic(tmp_path, small, monkeypatch):
+    out, reserve = tmp_path / "out", Staging.reserve
+    unmix(two_tiles(tmp_path, small.cube), 3, None, Destinations(out), Options(), Monitor())
+
+    def refuse(staging, path):
+        if path.is_relative_to(out):
+            raise rrlbs.OutputError("read-only")
+        return reserve(staging, path)
+
+    monkeypatch.setattr(Staging, "reserve", refuse)
+    [view] = views_of(read_result(out, Monitor().warn), no_progress)
+    assert view.rasters["abundance"] == out / "abundance.vrt"
+    shares = read_raster(out / "abundance.vrt")
+    assert (read_raster(view.by_class["abundance"][2])[0] == shares[2]).all()
+    assert (read_raster(view.rasters["dominant"])[0] == shares.argmax(axis=0) + 1).all()
