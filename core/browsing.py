@@ -14,6 +14,7 @@ import numpy as np
 from rasterio.windows import Window
 
 from .arrays import Array
+from .fitting.library import UNIT_MISMATCH
 from .io.decoder import NEVER_MEASURED, ZERO, holes, is_fill, many_zeros
 from .io.geometry import in_crs_of, marked_pixels
 from .io.libraries.library import Library, Spectrum, tidy_name, unique_names, zeros_as_gaps
@@ -36,6 +37,8 @@ from .unmixing.abundance import CALIBRATION_PIXELS
 
 #: What `naming_rank` gives a title such as "class" or "material".
 _CLASS_RANK = 2
+#: Reflectance as a fraction stays below this, even on snow or in glint.
+_MOST_FRACTION = 2.0
 
 # A scene's pixels
 
@@ -135,7 +138,7 @@ def open_library(path: Path, warn: Warn) -> Library:
 
 def fields_of(spectra: Sequence[Spectrum]) -> list[str]:
     """Return the fields that could hold the class, the likeliest first."""
-    rows = [spectrum.attributes for spectrum in spectra]
+    rows = [spectrum.attributes for spectrum in spectra if spectrum.attributes]
     fields = field_names(rows)
     titled = [field for field in fields if naming_rank(field) == _CLASS_RANK]
     # Classes are words that several spectra share, as in the field `level_1`.
@@ -148,6 +151,21 @@ def fields_of(spectra: Sequence[Spectrum]) -> list[str]:
     ]
     titled.sort(key=lambda field: field.lower() != "class")
     return list(dict.fromkeys([*titled, *shared, *["class"] * (not titled), *fields]))
+
+
+def _level(spectra: Sequence[Spectrum]) -> float:
+    values = np.concatenate([np.zeros(0), *(spectrum.values for spectrum in spectra)])
+    values = np.abs(values[np.isfinite(values)])
+    return float(np.quantile(values, 0.9)) if values.size else 0.0
+
+
+def likely_divisor(spectra: Sequence[Spectrum], others: Sequence[Spectrum]) -> float:
+    """Return the power of ten by which spectra seem to be in larger numbers than others, or 1."""
+    level, other_level = _level(spectra), _level(others)
+    # Two fractions are in the same units, however dark one of them is.
+    if not other_level or level < max(UNIT_MISMATCH * other_level, _MOST_FRACTION):
+        return 1.0
+    return float(10 ** np.ceil(np.log10(level / max(other_level, 1))))
 
 
 def with_unique_names(spectra: Sequence[Spectrum]) -> list[Spectrum]:

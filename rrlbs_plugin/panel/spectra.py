@@ -14,6 +14,7 @@ from qgis.PyQt.QtWidgets import (
     QAbstractItemView,
     QFileDialog,
     QHeaderView,
+    QInputDialog,
     QMenu,
     QTableWidget,
     QTableWidgetItem,
@@ -57,6 +58,7 @@ class SpectraControls(QWidget):
         )
         self.table.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.table.setWordWrap(False)
+        self.table.setTextElideMode(Qt.TextElideMode.ElideMiddle)  # names end in row and column
         self.table.horizontalHeader().setSectionResizeMode(NAME, QHeaderView.ResizeMode.Stretch)
         self.table.verticalHeader().hide()
         line = self.fontMetrics().height() + 6
@@ -219,7 +221,24 @@ class SpectraTab(QObject):
     def _add(self, spectra: list[Any], file: Path | None = None) -> None:
         self.ui.search.clear()
         self.ui.table.clearSelection()
-        self._set_spectra([*self.spectra, *spectra], None if self.spectra else file)
+        spectra = self._in_units_of(spectra, self.spectra, "The new spectra", "those in the list")
+        listed = self._in_units_of(self.spectra, spectra, "The listed spectra", "the new ones")
+        self._set_spectra([*listed, *spectra], None if listed else file)
+
+    def _in_units_of(self, spectra: list[Any], others: list[Any], these: str, those: str) -> Any:
+        """Ask how to scale spectra whose numbers are far larger. A map scales a library as one."""
+        from ...core.browsing import likely_divisor
+
+        if (likely := likely_divisor(spectra, others)) == 1:
+            return spectra
+        question = (
+            f"{these} have far larger values than {those}, and seem to be in other units.\n"
+            "A map needs all in the same units. Divide the larger values by:"
+        )
+        divisor, is_accepted = QInputDialog.getDouble(
+            self.ui, "Units of the spectra", question, likely, 1, 1e30, 0
+        )
+        return [replace(s, values=s.values / divisor) for s in spectra] if is_accepted else spectra
 
     def _drop(self) -> None:
         dropped = set(self._selected())
