@@ -502,15 +502,19 @@ class Panel(QgsDockWidget):
         if self._class_count:
             labels = runs.sample_inputs(self.project, self._footprint)
         selected = self.selected_scenes()
-        are_new_tiles = len(selected) > 1 and not all(map(self.has_mapped, selected))
-        if self.inspection and not are_new_tiles:
+        are_new = not all(map(self.has_mapped, selected))
+        # The samples lie on the result's scenes, so one other scene cannot be mapped from them.
+        if self.inspection and (not are_new or (self._class_count and len(selected) == 1)):
             scenes = runs.scene_inputs(self.inspection, self.project)
-            return self.make_result("rrlbs:cover", scenes | labels, "cover")
+            self.make_result("rrlbs:cover", scenes | labels, "cover")
+            return self.ui.say(f"Mapping the result's scenes again. {PROGRESS}")
         self.map_selected("rrlbs:cover", labels)
 
     def selected_scenes(self) -> list[Any]:
         """Return the scenes that are selected in the Layers panel, or are in a selected group."""
-        return list(filter(can_be_scene, self.iface.layerTreeView().selectedLayersRecursive()))
+        scenes = filter(can_be_scene, self.iface.layerTreeView().selectedLayersRecursive())
+        # In a folder's order, since the order decides which pixels a run draws.
+        return sorted(scenes, key=lambda scene: scene.source())
 
     def has_mapped(self, scene: Any) -> bool:
         """Say whether a layer is one of the scenes of the result that is shown."""
