@@ -214,7 +214,12 @@ def add_areas(project: Any, result: Path | None, path: Path, loaded: Any = None)
             table.setName(f"{table.name()} ({group.name()})")
             _add(project, group, table, CORRECTED, shown=True)
             return
-    project.addMapLayer(table)
+    # At the top, since QGIS would put it into whichever group is selected.
+    root = project.layerTreeRoot()
+    earlier = root.findLayer(table.id())
+    root.insertLayer(0, project.addMapLayer(table, False) or table)
+    if earlier is not None:
+        earlier.parent().removeChildNode(earlier)
 
 
 def _raise_markings(root: Any) -> None:
