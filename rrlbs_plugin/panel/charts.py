@@ -229,10 +229,12 @@ class SpectrumPlot(_Chart):
             painter.fillRect(area.intersected(frame), QColor(colour))
 
         xs = list(map(x, _positions(self._wavelengths)))
+        bad_ranges = []
         for bad, bands in groupby(range(len(xs)), self.bad_bands.__getitem__):
             if bad:
                 run_xs, half = [xs[band] for band in bands], (max(xs) - min(xs)) / len(xs) / 2
-                shade(min(run_xs) - half, max(run_xs) + half, SHADE)
+                bad_ranges.append((min(run_xs) - half, max(run_xs) + half))
+                shade(*bad_ranges[-1], SHADE)
         if self._drag:
             shade(min(self._drag), max(self._drag), DRAGGED)
         painter.setPen(QColor(INK))
@@ -262,6 +264,9 @@ class SpectrumPlot(_Chart):
                     painter.drawPolyline(QPolygonF(line_points))
                     if len(line_points) == 1:  # a band between two gaps
                         painter.drawEllipse(line_points[0], 1, 1)
+        painter.setOpacity(0.75)  # fade the curves there, or the noise would draw the eye
+        for start, end in bad_ranges:
+            shade(start, end, SHADE)
 
     def _draw_key(self, painter: QPainter, x: float) -> None:
         text = self.fontMetrics()
