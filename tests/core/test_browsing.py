@@ -113,12 +113,21 @@ def test_the_original_is_never_replaced(tmp_path):
 
 @pytest.mark.parametrize(
     ("level", "other", "divisor"),
-    [(3500, 0.3, 1e4), (3500, 0.02, 1e4), (40, 0.3, 100), (3500, 40, 100), (0.9, 0.01, 1)]
-    + [(4000, 700, 1), (0.3, 3500, 1), (3500, 0, 1), (3500, np.nan, 1)],
+    [
+        (3500, 0.3, 1e4),
+        (3500, 0.02, 1e4),
+        (40, 0.3, 100),
+        (3500, 40, 100),
+        (0.9, 0.01, 1),
+        (4000, 700, 1),
+        (0.3, 3500, 1),
+        (3500, 0, 1),
+        (3500, np.nan, 1),
+    ],
 )
 def test_spectra_in_other_units_are_noticed(level, other, divisor):
     def flat(value):
         return [Spectrum("a", np.array([value, value, np.nan]), np.arange(3.0), np.ones(3))]
 
-    assert likely_divisor(flat(level), flat(other)) == divisor
-    assert likely_divisor(flat(level), []) == 1
+    assert browsing.likely_divisor(flat(level), flat(other)) == divisor
+    assert browsing.likely_divisor(flat(level), []) == 1

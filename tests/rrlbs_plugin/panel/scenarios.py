@@ -579,6 +579,7 @@ def with_no_labels(user):
     yield from run_dialog(user, dialog, REFERENCE_RASTER=truth.id(), CLASSES=classes)
     yield lambda: project.mapLayersByName("Areas by the reference") and not panel.reader.busy
     assert not list(Path().glob("*_cover/corrected/evaluation"))
+    assert project.layerTreeRoot().children()[0].name() == "Areas by the reference"
     assert "corrected by 12 plots" in ui.meaning.text()
     yield from user.look("second_opinion")
 

@@ -8,7 +8,7 @@ import qgis.utils
 import rasterio
 from qgis.core import QgsApplication, QgsProject, QgsRasterLayer
 from qgis.PyQt.QtCore import QEvent, QPoint
-from qgis.PyQt.QtWidgets import QFileDialog
+from qgis.PyQt.QtWidgets import QFileDialog, QInputDialog
 
 project = QgsProject.instance()
 
@@ -110,5 +110,17 @@ def look_keep_save_and_map(user):
     panel.start = lambda algorithm, given, then: started.append(given)
     user.iface.layerTreeView().selectAll()
     panel.ui.cover.click()
-    assert {started[0]["INPUT"], *started[0]["MORE_INPUTS"]} == {*tiles, other}
     assert panel.ui.status.text().startswith("Mapping 3 scenes")
+    assert [started[0]["INPUT"], *started[0]["MORE_INPUTS"]] == [*tiles, other]
+    user.iface.layerTreeView().clearSelection()
+    user.iface.setActiveLayer(other)
+    panel.ui.cover.click()
+    assert started[1]["INPUT"] == other and not started[1]["MORE_INPUTS"]
+
+    # A library in other units than the kept pixels is scaled as the user says.
+    (work / "stored.csv").write_text("name,500,600,700\nsand,2000,3000,4000\nclay,1000,2000,3000")
+    QInputDialog.getDouble = lambda parent, title, question, likely, *limits: (likely, True)
+    tab.open_library(work / "stored.csv")
+    yield lambda: not panel.reader.busy
+    np.testing.assert_allclose(tab.spectra[-2].values, [0.2, 0.3, 0.4])
+    assert 0.01 < np.nanmax(tab.spectra[0].values) < 2
