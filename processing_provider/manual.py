@@ -11,15 +11,13 @@ from qgis.core import QgsProcessingUtils
 from qgis.PyQt.QtGui import QFont, QTextCursor, QTextDocument, QTextFormat
 
 _PLUGIN = Path(__file__).parents[1]
-_PAGE = """<!DOCTYPE html>
-<html lang="en"><head><meta charset="utf-8"><title>{title}</title><style>
-body {{ font: 16px/1.5 sans-serif; max-width: 56em; margin: 2em auto; padding: 0 1em }}
-img {{ max-width: 100% }}
-pre {{ margin: 0; padding: 0 0.5em; background: #f3f3f3; white-space: pre-wrap }}
-table {{ border-collapse: collapse }}
-td {{ border: 1px solid #ccc; padding: 0.2em 0.5em; vertical-align: top }}
-td p {{ margin: 0 }}
-</style></head><body><nav><a href="{contents}">RRLbS manual</a></nav>{body}</body></html>
+_STYLE = """
+body { font: 16px/1.5 sans-serif; max-width: 56em; margin: 2em auto; padding: 0 1em }
+img { max-width: 100% }
+pre { margin: 0; padding: 0 0.5em; background: #f3f3f3; white-space: pre-wrap }
+table { border-collapse: collapse }
+td { border: 1px solid #ccc; padding: 0.2em 0.5em; vertical-align: top }
+td p { margin: 0 }
 """
 
 
@@ -56,7 +54,11 @@ def _as_html(markdown: str, contents: str) -> str:
     body = re.sub(r"<h(\d)[^>]*>(.*?)</h\1>", _with_anchor, body)
     body = re.sub(r'(href="[^":#]*)\.md\b', r"\1.html", body)
     title = markdown.strip().splitlines()[0].lstrip("# ")
-    return _PAGE.format(title=escape(title), contents=contents, body=body)
+    return (
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
+        f"<title>{escape(title)}</title><style>{_STYLE}</style></head>"
+        f'<body><nav><a href="{contents}">RRLbS manual</a></nav>{body}</body></html>\n'
+    )
 
 
 def url_of(page: str) -> str:
