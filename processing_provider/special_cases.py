@@ -191,6 +191,9 @@ class Demo(Algorithm):
         def show_truth(layer: Any, project: Any) -> None:
             styles.of_raster("abundance", legend)(layer, project)
             layer.setCustomProperty(groups.TRUTH_PROPERTY, True)
+            node = project and project.layerTreeRoot().findLayer(layer.id())
+            if node is not None:  # it would cover the scene
+                node.setItemVisibilityChecked(False)
 
         if "TRUTH" in results:
             styles.style_on_loading(context, results["TRUTH"], show_truth)

@@ -520,6 +520,7 @@ def with_no_labels(user):
     files = {"OUTPUT": str(Path("scene.tif").resolve()), "TRUTH": str(Path("truth.tif").resolve())}
     processing.runAndLoadResults("rrlbs:demo", dict(files))
     scene, truth = (next(x for x in layers() if x.source() == file) for file in files.values())
+    assert project.layerTreeRoot().checkedLayers() == [scene]
     panel = yield from open_panel(user)
     ui, bar, offer = panel.ui, user.iface.messageBar(), qgis.utils.plugins["rrlbs"].offer
     assert not bar.items()
