@@ -232,8 +232,8 @@ class SpectrumPlot(_Chart):
         bad_ranges = []
         for bad, bands in groupby(range(len(xs)), self.bad_bands.__getitem__):
             if bad:
-                run_xs, half = [xs[band] for band in bands], (max(xs) - min(xs)) / len(xs) / 2
-                bad_ranges.append((min(run_xs) - half, max(run_xs) + half))
+                run_xs, step = [xs[band] for band in bands], (max(xs) - min(xs)) / len(xs)
+                bad_ranges.append((min(run_xs) - step, max(run_xs) + step))  # to the good bands
                 shade(*bad_ranges[-1], SHADE)
         if self._drag:
             shade(min(self._drag), max(self._drag), DRAGGED)
