@@ -117,7 +117,8 @@ def test_a_class_is_its_own_band_until_the_result_is_replaced(
     assert len(sources[0] & sources[1]) == 1  # the class in the middle has kept its band
     rrlbs.unmix(scene, 3, output=folder, overwrite=True, report=False)
     project.clear()
-    assert not list(folder.glob("*.vrt"))
+    left = sorted(path.name.partition("-")[0] for path in folder.glob("*.vrt"))
+    assert left == [f"abundance.endmember_{n}" for n in (1, 2, 3)]  # only the new result's
 
 
 def test_a_result_that_cannot_be_written_to_loads(tmp_path, scene, project, monkeypatch):
