@@ -23,7 +23,7 @@ from ..mapping import Stream
 from ..model.materials import Materials
 from ..model.storage import model_to_text
 from ..monitor import Monitor, Progress, no_progress
-from ..outputs import EVALUATION_FOLDER, MOSAIC_FILES, OUTPUTS, RASTERS
+from ..outputs import BOUNDS, EVALUATION_FOLDER, MOSAIC_FILES, OUTPUTS, RASTERS
 from ..threads import concurrently
 from ..unmixing.guidance import rescale
 from .areas import Totals, add_up, area_rows, areas_of, with_plots, write_areas, write_dated_areas
@@ -111,7 +111,8 @@ def write_scene(
             if ends := extremes.get(key):
                 low, high = np.fmin.reduce(ends)[:, None, None], np.fmax.reduce(ends)[:, None, None]
                 writers[key].update(partial(rescale, low=low, high=high), progress)
-            writers[key].finish(progress=progress, tiles=tiles)
+            # The bounds are seldom drawn, and have most of a result's bands.
+            writers[key].finish(progress=progress, tiles=tiles, overviews=key not in BOUNDS)
 
     # Rescaling rewrites a whole raster, which takes about as long as finishing the others.
     others = writers.keys() - extremes.keys()

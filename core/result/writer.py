@@ -202,7 +202,11 @@ class RasterWriter:
                     _fill_overview(self.tiff, level, top)
 
     def finish(
-        self, description: str = "", progress: Progress = no_progress, tiles: int = 1
+        self,
+        description: str = "",
+        progress: Progress = no_progress,
+        tiles: int = 1,
+        overviews: bool = True,
     ) -> None:
         """Complete the raster in its format, with its sidecars and any overviews.
 
@@ -211,7 +215,8 @@ class RasterWriter:
         """
         if self._batch:
             self._flush(is_last=True)
-        if self._driver == "GTiff" and (factors := overview_factors(self.grid, tiles)):
+        factors = overview_factors(self.grid, tiles) if overviews else ()
+        if factors and self._driver == "GTiff":
             self._add_overviews(factors, progress)
         if description:
             with _failures(self.path), gdal.open_quietly(self.tiff, "r+") as raster:

@@ -154,6 +154,15 @@ def test_the_tiles_of_a_large_mosaic_have_overviews(tmp_path, monkeypatch, small
             assert raster.overviews(1) == factors
 
 
+def test_the_bounds_have_no_overviews(tmp_path, monkeypatch, small):
+    monkeypatch.setattr("rrlbs.core.result.overviews.DRAWN_AT_ONCE", 2000)
+    scene = write_raster(tmp_path / "scene.tif", np.tile(small.cube[:, :4], (1, 1, 24)))
+    rrlbs.unmix(scene, 3, output=tmp_path / "out", intervals=True, report=False)
+    for name, factors in (("abundance", [3]), ("lower", []), ("upper", [])):
+        with rasterio.open(tmp_path / f"out/{name}.tif") as raster:
+            assert raster.overviews(1) == factors
+
+
 def test_overviews_can_be_cancelled(tmp_path):
     def cancel(done):
         if done:
